@@ -1,0 +1,1 @@
+"""How things change hands: the ledger, venues, margin, payments and defaults."""

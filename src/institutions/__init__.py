@@ -1,0 +1,1 @@
+"""Who decides: institutions, and the policies that they are composed of."""

@@ -1,0 +1,13 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    """The folder of third-party data with known answers, which the project does not ship."""
+    folder = os.environ.get("MARKETSIM_TEST_DATA")
+    if not folder:
+        pytest.skip("set MARKETSIM_TEST_DATA to the folder of reference data")
+    return Path(folder)
