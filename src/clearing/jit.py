@@ -1,0 +1,24 @@
+"""How every numba kernel is compiled."""
+
+from collections.abc import Callable
+from typing import ParamSpec, TypeVar, cast
+
+import numba
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+
+def kernel(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Compile a function at its first call, and keep the code on disk where that is possible.
+
+    A kernel may call only kernels of its own file: numba judges a cache by the caller's file
+    alone, so it would keep the old code of a kernel edited elsewhere. Kernels run on one thread,
+    because numba's pool and that of BLAS fight over the cores.
+    """
+    try:
+        compiled = numba.njit(cache=True)(function)
+    except RuntimeError:
+        # No folder is writable, or the function has no source file.
+        compiled = numba.njit(function)
+    return cast(Callable[_Arguments, _Result], compiled)
