@@ -4,6 +4,10 @@ from collections.abc import Callable
 from typing import ParamSpec, TypeVar, cast
 
 import numba
+import numpy as np
+from numpy.typing import ArrayLike
+
+from instruments.arrays import Floats, read_only
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -22,3 +26,12 @@ def kernel(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Res
         # No folder is writable, or the function has no source file.
         compiled = numba.njit(function)
     return cast(Callable[_Arguments, _Result], compiled)
+
+
+def kernel_input(values: ArrayLike) -> Floats:
+    """Values as contiguous read-only floats, copied only if they must be.
+
+    numba compiles again for each layout, and again for a read-only array. Any array can take
+    this one form, so a kernel fed through it compiles once.
+    """
+    return read_only(np.ascontiguousarray(values, dtype=np.float64))
