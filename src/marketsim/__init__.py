@@ -1,1 +1,59 @@
-"""Running and reading a simulation."""
+"""A discrete-event financial market engine: order books and credit on one audited ledger."""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from marketsim._api import MODULES as _MODULES
+from marketsim._shadowing import refuse_shadowing as _refuse_shadowing
+
+_refuse_shadowing()
+
+_HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
+
+if TYPE_CHECKING:
+    from clearing.accounts import Permission as Permission
+    from clearing.book import BUY as BUY
+    from clearing.book import SELL as SELL
+    from clearing.book import OrderBook as OrderBook
+    from clearing.clock import Phase as Phase
+    from clearing.impact import average_impact as average_impact
+    from clearing.impact import liquidation_cost as liquidation_cost
+    from clearing.impact import price_impact as price_impact
+    from clearing.ledger import AuditError as AuditError
+    from clearing.ledger import LedgerError as LedgerError
+    from clearing.venues.venue import Close as Close
+    from clearing.venues.venue import Fills as Fills
+    from clearing.venues.venue import Orders as Orders
+    from clearing.venues.venue import Venue as Venue
+    from clearing.volatility import ewma_covariance as ewma_covariance
+    from institutions.population import Population as Population
+    from institutions.population import PopulationSettings as PopulationSettings
+    from institutions.var import expected_shortfall as expected_shortfall
+    from institutions.var import value_at_risk as value_at_risk
+    from instruments.contracts import Contract as Contract
+    from instruments.contracts import Contracts as Contracts
+    from instruments.errors import InputError as InputError
+    from instruments.securities import Security as Security
+    from instruments.terms import AssetName as AssetName
+    from instruments.terms import Terms as Terms
+    from instruments.view import MarketView as MarketView
+    from marketsim.results.result import Result as Result
+    from marketsim.results.result import load as load
+    from marketsim.scenario.scenario import Scenario as Scenario
+    from marketsim.script.event import Event as Event
+    from marketsim.script.stage import Stage as Stage
+    from marketsim.simulation import Simulation as Simulation
+    from marketsim.simulation import run as run
+else:
+    __all__ = sorted(_HOMES)
+
+    def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return importlib.import_module("importlib.metadata").version("marketsim")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'marketsim' has no attribute {name!r}")
+        globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return __all__

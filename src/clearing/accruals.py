@@ -1,0 +1,64 @@
+"""Dividends, coupons, interest, and whatever else instruments pay."""
+
+import numpy as np
+
+from clearing.accounts import OUTSIDE
+from clearing.batch import CASH
+from clearing.calls import Calls
+from clearing.journal import Journal
+from clearing.ledger import Ledger
+from clearing.market import Market
+from clearing.payments import clear_payments
+from instruments.loans import SENIOR
+
+
+def pay_flows(ledger: Ledger, market: Market, calls: Calls, journal: Journal) -> None:
+    """Clear the step's flows together.
+
+    Interest that a borrower cannot pay is added to its loan. Any other missed payment becomes
+    an unsecured claim, which is called at once.
+    """
+    table, view, failed = ledger.contracts, market.view(), ledger.accounts.failed
+    values = market.fundamentals.tolist()
+    rates = [each.income(v, view) for each, v in zip(market.securities, values, strict=True)]
+    income = ledger.positions @ np.array(rates)
+    income[OUTSIDE] = 0.0
+    holders = np.flatnonzero(income)
+    flows = table.ask("flows", ~failed[table.borrower])
+    rows = np.flatnonzero(flows)
+
+    signed = np.append(flows[rows], income[holders])
+    if not len(signed):
+        return
+    debtors = np.append(table.borrower[rows], np.full(len(holders), OUTSIDE))
+    creditors = np.append(table.lender[rows], holders)
+    payers, payees = (
+        np.where(signed > 0, debtors, creditors),
+        np.where(signed > 0, creditors, debtors),
+    )
+    owed = np.abs(signed)
+    paid = clear_payments(payers, payees, owed, np.zeros_like(payers), ledger.spendable()).noted(
+        journal
+    )
+    unpaid = owed - paid
+    is_interest = np.append(table.funded[rows], np.zeros(len(holders), dtype=bool))
+    is_income = np.arange(len(signed)) >= len(rows)
+    added = is_interest & (signed > 0) & (unpaid > 0)
+    missed = (unpaid > 0) & ~added
+    claims = np.zeros(len(signed), dtype=np.int64)
+    claims[missed] = table.claims(payees[missed], payers[missed], np.full(missed.sum(), SENIOR))
+
+    batch = ledger.batch("interest").resize(rows[added[: len(rows)]], unpaid[added])
+    for cause, part in (
+        ("interest", is_interest),
+        ("income from securities", is_income),
+        ("contract payments", ~is_interest & ~is_income),
+    ):
+        if part.any():
+            batch.transfer(payers[part], payees[part], CASH, paid[part], cause)
+            if (late := part & missed).any():
+                batch.resize(claims[late], unpaid[late], cause)
+    ledger.commit(batch)
+    if missed.any():
+        owing = np.unique(claims[missed])
+        calls.call_repayment(owing, table.notional[owing], "a payment was missed")

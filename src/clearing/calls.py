@@ -1,0 +1,151 @@
+"""Margin calls and demands for repayment: making them, paying them, and missing them."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from clearing.call_queue import CallQueue
+from clearing.clock import Clock, Phase, Turn
+from clearing.columns import in_turn, pro_rata, total
+from clearing.journal import Journal
+from clearing.ledger import TOLERANCE, Ledger
+from clearing.margin import Margin
+from clearing.payments import clear_payments
+from instruments.arrays import Floats, Ints
+
+
+class Calls:
+    """Everything that must be paid by a deadline. `at_deadline` runs when one arrives."""
+
+    def __init__(
+        self, clock: Clock, ledger: Ledger, journal: Journal, at_deadline: Callable[[], None]
+    ) -> None:
+        self._clock, self._ledger, self._journal = clock, ledger, journal
+        self._at_deadline = at_deadline
+        self._alarms: set[int] = set()
+        self._margin = Margin(ledger)
+        self.margin_calls = CallQueue("margin call")
+        """Keyed by pair of parties."""
+        self.repayments = CallQueue("repayment")
+        """Keyed by contract."""
+
+    def owed(self) -> Floats:
+        """What each account has been called for and has not yet paid."""
+        count = len(self._ledger.accounts)
+        margin, repayments = self.margin_calls, self.repayments
+        return total(margin.payers, margin.amounts, count) + total(
+            repayments.payers, repayments.amounts, count
+        )
+
+    def call_margin(self) -> None:
+        """Call for whatever each borrower's free collateral does not cover."""
+        table, queue = self._ledger.contracts, self.margin_calls
+        self._margin.revalue()
+        rows, shortfalls = self._margin.shortfalls()
+        lacking = total(table.pair[rows], shortfalls, table.pairs)
+        queue.shrink_to(lacking, self._negligible())
+        more = lacking - queue.called(table.pairs)
+        rows = rows[more[table.pair[rows]] > self._negligible()[table.borrower[rows]]]
+        # The strictest of a pair's contracts sets its deadline.
+        rows = rows[np.argsort(table.grace[rows], kind="stable")]
+        pairs, first = np.unique(table.pair[rows], return_index=True)
+        rows = rows[first]
+        borrowers, lenders = table.borrower[rows], table.lender[rows]
+        queue.add(pairs, borrowers, lenders, more[pairs], self._deadlines(rows))
+        self._journal.note("margin_call", borrowers, lenders, more[pairs], "collateral is short")
+
+    def call_repayment(self, rows: Ints, amounts: Floats, reason: str) -> None:
+        """Ask for part of each contract's notional back."""
+        table = self._ledger.contracts
+        amounts = np.minimum(amounts, table.notional[rows] - table.due[rows])
+        real = amounts > self._negligible()[table.borrower[rows]]
+        real &= ~self._ledger.accounts.failed[table.borrower[rows]]
+        rows, amounts = rows[real], amounts[real]
+        if len(rows):
+            self.repayments.shrink_to(table.due, self._negligible())
+            table.due[rows] += amounts
+            borrowers, lenders = table.borrower[rows], table.lender[rows]
+            self.repayments.add(rows, borrowers, lenders, amounts, self._deadlines(rows))
+            self._journal.note_by_pair("repayment_call", borrowers, lenders, amounts, reason)
+
+    def collect(self) -> None:
+        """Pay what can be paid, in one clearing: earliest deadline first, and ties pro rata."""
+        ledger, table = self._ledger, self._ledger.contracts
+        margin, repayments = self.margin_calls, self.repayments
+        if len(margin):
+            self._margin.top_up()
+        rows, shortfalls = self._refresh()
+        if not len(margin) and not len(repayments):
+            return
+        # Cash answers a margin call by repaying the loans that lack collateral.
+        room = np.clip(shortfalls, 0.0, (table.notional - table.due)[rows]) * table.funded[rows]
+        payable = in_turn(margin.keys, margin.amounts, total(table.pair[rows], room, table.pairs))
+        payers = np.append(margin.payers, repayments.payers)
+        payees = np.append(margin.payees, repayments.payees)
+        paid = clear_payments(
+            payers,
+            payees,
+            np.append(payable, repayments.amounts),
+            np.append(margin.deadlines, repayments.deadlines),
+            ledger.spendable(),
+        ).noted(self._journal)
+        if not paid.any():
+            return
+        by_pair = total(margin.keys, paid[: len(margin)], table.pairs)
+        batch = ledger.batch("repayment").repay(rows, pro_rata(table.pair[rows], room, by_pair))
+        ledger.commit(batch.repay(repayments.keys, paid[len(margin) :]))
+        real = paid > self._negligible()[payers]
+        self._journal.note_by_pair("call_paid", payers[real], payees[real], paid[real], "in cash")
+        self._refresh()
+
+    def overdue(self) -> Ints:
+        """The accounts with a call that is unpaid at its deadline."""
+        queues, now = (self.margin_calls, self.repayments), self._clock.now
+        return np.unique(np.concatenate([each.payers[each.deadlines <= now] for each in queues]))
+
+    def take_missed(self) -> list[tuple[str, Ints]]:
+        """Record the overdue calls, and say who missed which kind."""
+        missed = []
+        for queue in (self.margin_calls, self.repayments):
+            late = queue.deadlines <= self._clock.now
+            payers, payees = queue.payers[late], queue.payees[late]
+            self._journal.note_by_pair(
+                "call_missed", payers, payees, queue.amounts[late], queue.name
+            )
+            missed.append((queue.name, np.unique(payers)))
+        return missed
+
+    def drop(self, accounts: Ints) -> None:
+        for queue in (self.margin_calls, self.repayments):
+            queue.keep(~np.isin(queue.payers, accounts))
+
+    def _refresh(self) -> tuple[Ints, Floats]:
+        """Credit the calls with everything repaid or pledged, by whatever route."""
+        table, negligible = self._ledger.contracts, self._negligible()
+        self.repayments.shrink_to(table.due, negligible)
+        if not len(self.margin_calls):
+            return np.zeros(0, dtype=np.int64), np.zeros(0)
+        rows, shortfalls = self._margin.shortfalls()
+        self.margin_calls.shrink_to(total(table.pair[rows], shortfalls, table.pairs), negligible)
+        return rows, shortfalls
+
+    def _negligible(self) -> Floats:
+        """Nobody is called, or fails, for a rounding error."""
+        return TOLERANCE * self._ledger.size
+
+    def _deadlines(self, rows: Ints) -> Ints:
+        clock = self._clock
+        cut_off = clock.time_of(Phase.CUT_OFF)
+        if cut_off < clock.now:
+            cut_off += clock.step_length
+        grace = np.rint(self._ledger.contracts.grace[rows] * clock.step_length).astype(np.int64)
+        for deadline in np.unique(cut_off + grace).tolist():
+            if deadline not in self._alarms:
+                self._alarms.add(deadline)
+                clock.call_at(deadline, self._ring, Turn.DEADLINES)
+        return cut_off + grace
+
+    def _ring(self) -> None:
+        self._alarms.discard(self._clock.now)
+        if len(self.overdue()):
+            self._at_deadline()

@@ -1,0 +1,211 @@
+"""Every contract in the system, as columns."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from instruments.arrays import Bools, Floats, Ints, read_only
+from instruments.contracts import Contract, Contracts
+from instruments.errors import InputError
+from instruments.loans import Claim
+from instruments.view import MarketView
+
+UNSECURED = -1
+NEVER = np.iinfo(np.int64).max
+
+
+class ContractTable:
+    """A row is a relationship on fixed terms, whose notional may be drawn and repaid.
+
+    Rows are never removed, so a row's number names its contract for the whole run. The columns
+    that hold wealth (notional, price, pledged) are read-only: the ledger alone changes them.
+    """
+
+    kind: Ints
+    """Index into `types`."""
+    lender: Ints
+    borrower: Ints
+    funded: Bools
+    notional: Floats
+    price: Floats
+    """Book value of one unit of notional."""
+    collateral: Ints
+    pledged: Floats
+    """Units of the collateral."""
+    haircut: Floats
+    fixed_haircut: Bools
+    due: Floats
+    """The part of the notional that the lender has asked back."""
+    rate: Floats
+    spread: Floats
+    term: Ints
+    matures: Ints
+    rolls_over: Bools
+    grace: Floats
+    seniority: Ints
+    drawable: Bools
+    """Whether the borrower may ask for more."""
+    live: Bools
+    pair: Ints
+    """One number for all contracts from one lender to one borrower."""
+
+    WEALTH = ("notional", "price", "pledged")
+
+    def __init__(self, market: Callable[[], MarketView]) -> None:
+        self._market = market
+        self.types: list[type[Contract]] = []
+        self.columns: dict[str, NDArray[Any]] = {}
+        self.version = 0
+        """Goes up whenever a row is added or ended."""
+        self._pairs: dict[tuple[int, int], int] = {}
+        self._claims: dict[tuple[int, int, int], int] = {}
+        self._rows_by_type: list[Ints] | None = None
+        self._append(self._new_rows(Claim(), np.zeros(0, np.int64), np.zeros(0, np.int64), {}))
+
+    def __len__(self) -> int:
+        return len(self.kind)
+
+    @property
+    def pairs(self) -> int:
+        return len(self._pairs)
+
+    @property
+    def value(self) -> Floats:
+        return self.notional * self.price
+
+    def add(
+        self, terms: Contract, lenders: ArrayLike, borrowers: ArrayLike, **columns: ArrayLike
+    ) -> Ints:
+        """Open empty contracts. `columns` gives the terms that differ between them."""
+        lender, borrower = np.broadcast_arrays(np.atleast_1d(lenders), borrowers)
+        if np.any(lender == borrower):
+            raise ValueError("an institution cannot hold a contract with itself")
+        rows = self._append(self._new_rows(terms, lender, borrower, columns))
+        self.fix_rates(rows)
+        self.fix_haircuts(rows)
+        self.columns["price"][rows] = self.unit_values(type(terms), rows)
+        return rows
+
+    def copy(self, rows: Ints, lender: int) -> Ints:
+        """Open empty contracts like these for another lender, ready for an assignment."""
+        new = {name: column[rows] for name, column in self.columns.items()}
+        new["lender"][:] = lender
+        for name in ("notional", "pledged", "due", "drawable"):
+            new[name][:] = 0
+        new["pair"] = self._pair(new["lender"], new["borrower"])
+        return self._append(new)
+
+    def claims(self, lenders: Ints, borrowers: Ints, seniority: Ints) -> Ints:
+        """The rows that hold unsecured claims between these parties, opened where needed."""
+        keys = list(zip(lenders.tolist(), borrowers.tolist(), seniority.tolist(), strict=True))
+        missing = [
+            key
+            for key in dict.fromkeys(keys)
+            if key not in self._claims or not self.live[self._claims[key]]
+        ]
+        if missing:
+            lender, borrower, rank = np.array(missing).T
+            rows = self.add(Claim(), lender, borrower, seniority=rank, drawable=False)
+            self._claims.update(zip(missing, rows.tolist(), strict=True))
+        return np.array([self._claims[key] for key in keys], dtype=np.int64)
+
+    def end(self, rows: Ints) -> None:
+        if np.any(self.notional[rows]) or np.any(self.pledged[rows]):
+            raise ValueError("a contract ends only when nothing is owed or pledged under it")
+        self.live[rows] = self.drawable[rows] = False
+        self._changed()
+
+    def fix_rates(self, rows: Ints) -> None:
+        """Start a new term at today's rate."""
+        market, term = self._market(), self.term[rows]
+        self.rate[rows] = market.rate + self.spread[rows]
+        self.matures[rows] = np.where(term > 0, market.step + term, NEVER)
+
+    def fix_haircuts(self, rows: Ints) -> None:
+        rows = rows[(self.collateral[rows] != UNSECURED) & ~self.fixed_haircut[rows]]
+        self.haircut[rows] = self._market().haircuts[self.collateral[rows]]
+
+    def of_type(self, name: str) -> Bools:
+        return np.array([each.type == name for each in self.types])[self.kind]
+
+    def by_type(self, where: Bools | None = None) -> Iterator[tuple[type[Contract], Ints]]:
+        """Each type with its live rows."""
+        if self._rows_by_type is None:
+            self._rows_by_type = [
+                np.flatnonzero(self.live & (self.kind == code)) for code in range(len(self.types))
+            ]
+        for kind, rows in zip(self.types, self._rows_by_type, strict=True):
+            chosen = rows if where is None else rows[where[rows]]
+            if len(chosen):
+                yield kind, chosen
+
+    def ask(self, method: str, where: Bools | None = None) -> Floats:
+        """Call a method of the contract interface for every type; zero for other rows."""
+        answer, market = np.zeros(len(self)), self._market()
+        for kind, rows in self.by_type(where):
+            answer[rows] = _call(kind, method, Contracts(self.columns, rows), market)
+        return answer
+
+    def unit_values(self, kind: type[Contract], rows: Ints) -> Floats:
+        # An undrawn contract is priced as one of unit size.
+        size = np.where(self.notional > 0, self.notional, 1.0)
+        contracts = Contracts({**self.columns, "notional": size}, rows)
+        return _call(kind, "value", contracts, self._market()) / size[rows]
+
+    def _new_rows(
+        self, terms: Contract, lender: Ints, borrower: Ints, given: Mapping[str, ArrayLike]
+    ) -> dict[str, NDArray[Any]]:
+        kind = type(terms)
+        if kind not in self.types:
+            self.types.append(kind)
+        values: dict[str, Any] = {
+            name: self._market().assets[value] if isinstance(value, str) else value
+            for name, value in terms
+        }
+        values |= {
+            "kind": self.types.index(kind),
+            "lender": lender,
+            "borrower": borrower,
+            "pair": self._pair(lender, borrower),
+            "funded": kind.funded,
+            "collateral": UNSECURED if terms.collateral is None else values["collateral"],
+            "haircut": terms.haircut or 0.0,
+            "fixed_haircut": terms.haircut is not None,
+            "matures": NEVER,
+            "drawable": kind.funded,
+            "live": True,
+            **dict.fromkeys(("notional", "price", "pledged", "due", "rate"), 0.0),
+            **given,
+        }
+        return {name: np.broadcast_to(value, len(lender)).copy() for name, value in values.items()}
+
+    def _append(self, new: dict[str, NDArray[Any]]) -> Ints:
+        first, count = len(self.columns.get("kind", ())), len(new["kind"])
+        for name in {**self.columns, **new}:
+            old = self.columns[name] if name in self.columns else np.zeros(first, new[name].dtype)
+            column = np.concatenate([old, new.get(name, np.zeros(count, old.dtype))])
+            self.columns[name] = column
+            if name in ContractTable.__annotations__:
+                setattr(self, name, read_only(column) if name in self.WEALTH else column)
+        self._changed()
+        return np.arange(first, first + count)
+
+    def _pair(self, lenders: Ints, borrowers: Ints) -> Ints:
+        parties = zip(lenders.tolist(), borrowers.tolist(), strict=True)
+        return np.array([self._pairs.setdefault(p, len(self._pairs)) for p in parties], np.int64)
+
+    def _changed(self) -> None:
+        self.version += 1
+        self._rows_by_type = None
+
+
+def _call(kind: type[Contract], method: str, contracts: Contracts, market: MarketView) -> Floats:
+    answer = np.asarray(getattr(kind, method)(contracts, market), dtype=np.float64)
+    if answer.shape != (len(contracts),) or not np.isfinite(answer).all():
+        raise InputError(
+            f"step {market.step}: {kind.__name__}.{method} must return one finite amount for "
+            f"each of its {len(contracts)} contracts, but returned {answer!r}"
+        )
+    return answer

@@ -1,0 +1,213 @@
+"""Between institutions and venues: orders are covered on the way in, and fills are settled."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from clearing.accounts import OUTSIDE, Permission
+from clearing.batch import CASH
+from clearing.channels import Channels
+from clearing.columns import in_turn, ratio, total
+from clearing.delivery import deliver, sell_privately
+from clearing.journal import NOBODY, Journal, Trades
+from clearing.ledger import Ledger
+from clearing.market import Market
+from clearing.venues.venue import NO_ORDER, Fills, Orders, Venue
+from clearing.working_orders import WorkingOrders
+from instruments.arrays import Floats, Ints
+from instruments.errors import InputError
+
+
+class Exchange:
+    """Cash or units are set aside for every order, so that no fill can fail to settle."""
+
+    def __init__(
+        self,
+        ledger: Ledger,
+        market: Market,
+        journal: Journal,
+        channels: Channels,
+        venues: Mapping[int, Venue[Any]],
+    ) -> None:
+        self._ledger, self._market = ledger, market
+        self._journal, self._channels = journal, channels
+        self.venues = dict(venues)
+        self.listed: Ints = np.array(sorted(venues), dtype=np.int64)
+        """The assets that have a venue."""
+        self._working = {asset: WorkingOrders() for asset in venues}
+        self._reasons = {"": 0}
+        self.orders_sent = 0
+
+    def submit(self, asset: int, orders: Orders) -> Ints:
+        """Send orders, each cut to what its sender can pay for or deliver, first order first.
+
+        Returns each order's id, or `NO_ORDER` where nothing went to the venue.
+        """
+        venue, accounts = self._venue(asset), orders.accounts
+        if not (np.isfinite(orders.quantities).all() and np.isfinite(orders.limits).all()):
+            raise InputError(
+                f"an order of {self._ledger.accounts.names[accounts[0]]}'s population for "
+                f"{self._ledger.assets[asset]} has a quantity or limit that is not a number"
+            )
+        buys = orders.quantities > 0
+        limits = venue.round_limits(np.maximum(orders.limits, 0.0), orders.quantities)
+        sizes = venue.round_sizes(self._affordable(asset, accounts, orders.quantities, limits))
+        if orders.forced and not self._channels.price_impact:
+            self._sell_outside(asset, accounts[~buys], sizes[~buys], orders.forced)
+            sizes = sizes * buys
+        sent = sizes > 0
+        ids = np.where(sent, self.orders_sent + np.cumsum(sent) - 1, NO_ORDER)
+        if sent.any():
+            accounts, buys, sizes, limits = accounts[sent], buys[sent], sizes[sent], limits[sent]
+            quantities = np.where(buys, sizes, -sizes)
+            reason = self._reasons.setdefault(orders.forced, len(self._reasons))
+            self.orders_sent += len(sizes)
+            self._working[asset].add(ids[sent], accounts, quantities, limits, reason)
+            cover = np.where(buys, sizes * limits, sizes)
+            self._ledger.reserve(accounts, np.where(buys, CASH, asset), cover)
+            arrivals = orders.arrivals[sent]
+            venue.submit(
+                ids[sent],
+                replace(
+                    orders,
+                    accounts=accounts,
+                    quantities=quantities,
+                    limits=limits,
+                    arrivals=arrivals,
+                ),
+            )
+        return ids
+
+    def cancel(self, asset: int, ids: Ints) -> None:
+        self._venue(asset).cancel(ids)
+        self._settle(asset)
+
+    def amend(self, asset: int, order_id: int, size: float, limit: float) -> bool:
+        """Change a resting order. False if it is gone, or if its sender cannot cover the change."""
+        venue, working = self._venue(asset), self._working[asset]
+        self._settle(asset)
+        place = np.flatnonzero(working.ids == order_id)
+        if not len(place):
+            return False
+        account, buys = working.accounts[place], working.buys[place]
+        side, cell = np.where(buys, 1.0, -1.0), np.where(buys, CASH, asset)
+        limits = venue.round_limits(np.array([limit], dtype=np.float64), side)
+        sizes = venue.round_sizes(np.array([size], dtype=np.float64))
+        self._ledger.reserve(account, cell, -working.cover[place])
+        covered = 0 < sizes[0] <= self._affordable(asset, account, side * sizes, limits)[0]
+        amended = bool(covered) and venue.amend(order_id, sizes[0], limits[0])
+        if amended:
+            working.sizes[place], working.limits[place] = sizes, limits
+        self._ledger.reserve(account, cell, working.cover[place])
+        return amended
+
+    def withdraw_orders(self, accounts: Ints) -> None:
+        """Cancel every order of these accounts, and settle what has been filled."""
+        for asset, working in self._working.items():
+            if len(ids := working.ids[np.isin(working.accounts, accounts)]):
+                self.cancel(asset, ids)
+
+    def open(self) -> None:
+        for venue in self.venues.values():
+            venue.open()
+
+    def settle(self) -> None:
+        for asset in self.venues:
+            self._settle(asset)
+
+    def close(self) -> None:
+        """Close the venues, settle, and mark every asset: at its fundamental if it has no venue."""
+        prices = self._market.valuations
+        spread, depth = np.zeros(len(prices)), np.full(len(prices), np.inf)
+        for asset, venue in self.venues.items():
+            prices[asset], spread[asset], depth[asset] = venue.close()
+        self.settle()
+        for asset in range(CASH + 1, len(prices)):
+            self._ledger.mark(asset, prices[asset])
+        self._market.close(spread, depth)
+
+    def cover_needed(self) -> Floats:
+        """What the venues' open orders need set aside, by account and asset."""
+        self.settle()
+        needed = np.zeros_like(self._ledger.positions)
+        for asset, working in self._working.items():
+            sizes = self.venues[asset].remaining(working.ids)
+            cover = np.where(working.buys, sizes * working.limits, sizes)
+            np.add.at(needed, (working.accounts, np.where(working.buys, CASH, asset)), cover)
+        return needed
+
+    def _venue(self, asset: int) -> Venue[Any]:
+        if asset not in self.venues:
+            name = self._ledger.assets[asset]
+            raise InputError(
+                f"{name} has no venue, so it cannot be traded: set assets.{name}.venue"
+            )
+        return self.venues[asset]
+
+    def _affordable(self, asset: int, accounts: Ints, quantities: Floats, limits: Floats) -> Floats:
+        ledger = self._ledger
+        bought, sold = np.maximum(quantities, 0.0), np.maximum(-quantities, 0.0)
+        if bought.any():
+            barred = (ledger.balance_sheet().equity <= 0) | ledger.accounts.failed
+            barred &= ~ledger.accounts.may(Permission.NEGATIVE_EQUITY)
+            cost = bought * limits
+            bought *= ratio(in_turn(accounts, cost, np.where(barred, 0, ledger.spendable())), cost)
+        if sold.any():
+            held = ledger.positions[:, asset] - ledger.reserved[:, asset]
+            sold = in_turn(accounts, sold, np.where(ledger.may_go_negative[:, asset], np.inf, held))
+        return bought + sold
+
+    def _sell_outside(self, asset: int, sellers: Ints, sizes: Floats, reason: str) -> None:
+        ledger, price = self._ledger, float(self._market.fundamentals[asset])
+        sell_privately(ledger, self._journal, asset, sellers, sizes, OUTSIDE, price, "fire sales")
+        sold, name = sizes > 0, ledger.assets[asset]
+        self._journal.note(
+            "fire_sale", sellers[sold], OUTSIDE, sizes[sold] * price, reason, name, price
+        )
+
+    def _settle(self, asset: int) -> None:
+        venue, working = self.venues[asset], self._working[asset]
+        if not len(working):
+            return
+        trades, reasons = self._trades(asset, venue.take_fills())
+        accounts, cells, before = (
+            working.accounts,
+            np.where(working.buys, CASH, asset),
+            working.cover,
+        )
+        sizes = venue.remaining(working.ids)
+        after = np.where(working.buys, sizes * working.limits, sizes)
+        self._ledger.reserve(accounts, cells, after - before)
+        working.resize(sizes)
+        if len(reasons):
+            deliver(self._ledger, trades, "trading", reasons > 0 if reasons.any() else None)
+            self._journal.trades.append(trades)
+            self._note_fire_sales(trades, reasons)
+
+    def _trades(self, asset: int, fills: Fills) -> tuple[Trades, Ints]:
+        """Fills by account, and why each seller was forced."""
+        working = self._working[asset]
+        taker = np.searchsorted(working.ids, fills.takers)
+        maker, outside = np.searchsorted(working.ids, fills.makers), fills.makers == NO_ORDER
+        takers = working.accounts[taker]
+        makers = np.where(outside, OUTSIDE, working.accounts[maker])
+        buys = working.buys[taker]
+        reasons = np.where(buys, working.reasons[maker] * ~outside, working.reasons[taker])
+        buyers, sellers = np.where(buys, takers, makers), np.where(buys, makers, takers)
+        return Trades(fills.times, asset, fills.prices, fills.quantities, buyers, sellers), reasons
+
+    def _note_fire_sales(self, trades: Trades, reasons: Ints) -> None:
+        count, name = len(self._ledger.accounts), self._ledger.assets[trades.asset]
+        for reason, code in self._reasons.items():
+            if code and (part := reasons == code).any():
+                units = total(trades.sellers[part], trades.quantities[part], count)
+                money = total(
+                    trades.sellers[part], (trades.quantities * trades.prices)[part], count
+                )
+                sellers = np.flatnonzero(units)
+                prices = money[sellers] / units[sellers]
+                self._journal.note(
+                    "fire_sale", sellers, NOBODY, money[sellers], reason, name, prices
+                )

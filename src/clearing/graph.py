@@ -1,0 +1,62 @@
+"""The contracts seen by counterparty."""
+
+from collections.abc import Iterable
+
+import networkx as nx
+import numpy as np
+
+from clearing.accounts import Accounts
+from clearing.contract_table import ContractTable
+from instruments.arrays import Ints
+
+
+class ExposureGraph:
+    """A networkx multigraph with an edge from lender to borrower for each live contract.
+
+    An edge's key is its row in the contract table, where the amounts are.
+    """
+
+    def __init__(self, accounts: Accounts, contracts: ContractTable) -> None:
+        self._accounts, self._contracts = accounts, contracts
+        self._graph: nx.MultiDiGraph[int] = nx.MultiDiGraph()
+        self._graph.add_nodes_from(range(len(accounts)))
+        self._drawn = np.zeros(0, dtype=bool)
+        self._version = -1
+
+    def debts_of(self, borrowers: Ints) -> Ints:
+        """The contracts under which these accounts borrow, or could."""
+        into = self._synced().pred
+        return _rows(row for each in borrowers.tolist() for e in into[each].values() for row in e)
+
+    def claims_of(self, lenders: Ints) -> Ints:
+        out = self._synced().succ
+        return _rows(row for each in lenders.tolist() for e in out[each].values() for row in e)
+
+    def lines_to(self, borrowers: Ints) -> Ints:
+        """Who can borrow from whom: the contracts on which these accounts may ask for more."""
+        rows, table = self.debts_of(borrowers), self._contracts
+        return rows[table.drawable[rows] & ~self._accounts.failed[table.lender[rows]]]
+
+    def cut(self, lenders: Ints, borrowers: Ints) -> Ints:
+        """End lending relationships: nothing more is lent, and nothing rolls over."""
+        rows, table = self.lines_to(borrowers), self._contracts
+        rows = rows[np.isin(table.lender[rows], lenders)]
+        table.drawable[rows] = table.rolls_over[rows] = False
+        return rows
+
+    def _synced(self) -> "nx.MultiDiGraph[int]":
+        table = self._contracts
+        if self._version != table.version:
+            drawn = np.append(self._drawn, np.zeros(len(table) - len(self._drawn), dtype=bool))
+            for row in np.flatnonzero(drawn != table.live).tolist():
+                ends = int(table.lender[row]), int(table.borrower[row])
+                if drawn[row]:
+                    self._graph.remove_edge(*ends, key=row)
+                else:
+                    self._graph.add_edge(*ends, key=row)
+            self._drawn, self._version = table.live.copy(), table.version
+        return self._graph
+
+
+def _rows(rows: Iterable[int]) -> Ints:
+    return np.sort(np.fromiter(rows, dtype=np.int64))

@@ -1,0 +1,67 @@
+"""Daily margining, net by counterparty."""
+
+import numpy as np
+
+from clearing.collateral import lending_values
+from clearing.columns import pro_rata, ratio, total
+from clearing.contract_table import UNSECURED
+from clearing.ledger import Ledger
+from instruments.arrays import Floats, Ints
+
+
+class Margin:
+    """Values collateral once a step, and moves it until each pair of parties is square.
+
+    The morning's prices hold until the next morning, so that a payment reduces the call which
+    it answers, whatever the market does meanwhile.
+    """
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._prices = ledger.prices.copy()
+
+    def revalue(self) -> None:
+        """Take today's prices, return collateral that is not needed, and ask for what is."""
+        ledger, table = self._ledger, self._ledger.contracts
+        self._prices = ledger.prices.copy()
+        rows, shortfalls = self.shortfalls()
+        pairs = table.pair[rows]
+        excess = pro_rata(
+            pairs, np.maximum(-shortfalls, 0.0), -total(pairs, shortfalls, table.pairs)
+        )
+        if excess.any():
+            units = ratio(excess, lending_values(table, rows, self._prices))
+            ledger.commit(
+                ledger.batch("margin").pledge(rows, -np.minimum(units, table.pledged[rows]))
+            )
+        self.top_up()
+
+    def shortfalls(self) -> tuple[Ints, Floats]:
+        """The secured contracts, and the collateral value that each lacks."""
+        table = self._ledger.contracts
+        secured = table.live & (table.collateral != UNSECURED)
+        secured &= ~self._ledger.accounts.failed[table.borrower]
+        rows = np.flatnonzero(secured)
+        cover = table.pledged[rows] * lending_values(table, rows, self._prices)
+        return rows, table.ask("margin", secured)[rows] - cover
+
+    def top_up(self) -> None:
+        """Pledge free collateral to the lenders who are short of it, pro rata among them."""
+        ledger, table = self._ledger, self._ledger.contracts
+        rows, shortfalls = self.shortfalls()
+        lacking, free = total(table.pair[rows], shortfalls, table.pairs), ledger.free()
+        rows = rows[
+            (lacking[table.pair[rows]] > 0)
+            & (free[table.borrower[rows], table.collateral[rows]] > 0)
+        ]
+        if not len(rows):
+            return
+        batch = ledger.batch("margin")
+        for asset in np.unique(table.collateral[rows]):
+            part = rows[table.collateral[rows] == asset]
+            pairs, worth = table.pair[part], lending_values(table, part, self._prices)
+            asked = ratio(np.maximum(lacking[pairs], 0.0), worth * np.bincount(pairs)[pairs])
+            units = pro_rata(table.borrower[part], asked, free[:, asset])
+            lacking -= total(pairs, units * worth, table.pairs)
+            batch.pledge(part, units)
+        ledger.commit(batch)

@@ -1,0 +1,141 @@
+"""What everyone knows about the assets: fundamentals, risk, liquidity, haircuts and the rate."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from types import MappingProxyType
+
+import numpy as np
+from pydantic import Field
+
+from clearing.clock import Clock
+from clearing.haircuts import HaircutRule
+from clearing.streams import stream
+from clearing.volatility import update_covariance
+from instruments.arrays import Floats, read_only
+from instruments.securities import Cash, Security
+from instruments.terms import Rate, Share, Terms
+from instruments.view import MarketView
+
+
+class MarketSettings(Terms):
+    rate: Rate = 0.0
+    """The opening policy rate, a year."""
+    volatility_decay: Share = 0.94
+    """Weight of the past in the EWMA covariance of returns."""
+    liquidity_decay: Share = 0.8
+    """Weight of the past in the smoothed spread and depth."""
+    history: int = Field(250, ge=2, le=10**5)
+    """Steps of returns kept for historical VaR. Those before the opening are drawn."""
+
+
+@dataclass(frozen=True)
+class Asset:
+    security: Security
+    haircut: HaircutRule = field(default_factory=HaircutRule)
+
+
+class Market:
+    """Arrays with one entry an asset, cash first. Prices are the ledger's marks."""
+
+    def __init__(
+        self, clock: Clock, seed: int, assets: Mapping[str, Asset], settings: MarketSettings
+    ) -> None:
+        listed = {"cash": Asset(Cash(), HaircutRule(base=0.0)), **assets}
+        self._clock, self.settings = clock, settings
+        self.names = list(listed)
+        self.index = MappingProxyType({name: place for place, name in enumerate(listed)})
+        self.securities = [asset.security for asset in listed.values()]
+        self._rules = [asset.haircut for asset in listed.values()]
+        self.rate = settings.rate
+
+        self.prices: Floats = np.array([each.price for each in self.securities])
+        self.worth = self.prices.copy()
+        """The level that news reverts to, and that fundamental shocks move."""
+        self.fundamentals = self.prices.copy()
+        self.sentiment = np.zeros(len(listed))
+        """Log of traders' valuation over the fundamental, which price shocks move."""
+        self.sentiment_decay = np.ones(len(listed))
+        self._news = np.zeros(len(listed))
+        self._persistence = np.array([each.persistence for each in self.securities])
+        self._usual = np.array([each.volatility for each in self.securities])
+        self._streams = [stream(seed, "asset", name, "news") for name in listed]
+
+        self.covariance: Floats = np.diag(self._usual**2)
+        self.volatility = self._usual.copy()
+        past = [stream(seed, "asset", name, "past") for name in listed]
+        self.returns = np.column_stack([each.normal(size=settings.history) for each in past])
+        self.returns *= self._usual
+        """The latest returns, in no order."""
+        self.spread = np.zeros(len(listed))
+        """Bid-ask spread over the price, at the last close."""
+        self.depth = np.full(len(listed), np.inf)
+        """Smoothed money value of sales that would, at the bids' slope, take the price to zero."""
+        self._smooth_spread = np.zeros(len(listed))
+        self.base_haircuts = np.array([rule.base for rule in self._rules])
+        self.haircuts = self.base_haircuts.copy()
+        self._last_close = self.prices.copy()
+        self._last_valuations = self.prices.copy()
+
+    @property
+    def valuations(self) -> Floats:
+        """What traders think each asset is worth."""
+        return self.fundamentals * np.exp(self.sentiment)
+
+    @property
+    def references(self) -> Floats:
+        """The last close, moved by the change in valuations since: the best guess at a price."""
+        return self._last_close * (self.valuations / self._last_valuations)
+
+    def view(self) -> MarketView:
+        return MarketView(
+            step=self._clock.step,
+            year_fraction=self._clock.year_fraction,
+            rate=self.rate,
+            opening_rate=self.settings.rate,
+            assets=self.index,
+            prices=read_only(self.prices),
+            fundamentals=read_only(self.fundamentals),
+            volatility=read_only(self.volatility),
+            haircuts=read_only(self.haircuts),
+        )
+
+    def draw_news(self) -> None:
+        shocks = np.array([each.standard_normal() for each in self._streams])
+        self._news = self._persistence * self._news + self._usual * shocks
+        self.sentiment *= self.sentiment_decay
+        self.revalue()
+
+    def revalue(self) -> None:
+        """Bring fundamentals up to date with news, shocks and the rate."""
+        view, worth = self.view(), (self.worth * np.exp(self._news)).tolist()
+        values = [each.value(w, view) for each, w in zip(self.securities, worth, strict=True)]
+        # A worthless asset keeps a vanishing value, so that returns and ratios stay defined.
+        self.fundamentals = np.maximum(values, [1e-12 * each.price for each in self.securities])
+
+    def update_haircuts(self) -> None:
+        for asset, rule in enumerate(self._rules):
+            self.haircuts[asset] = rule.next(
+                self.haircuts[asset],
+                self.base_haircuts[asset],
+                self.volatility[asset],
+                self._usual[asset],
+                self._smooth_spread[asset],
+            )
+
+    def close(self, spread: Floats, depth: Floats) -> None:
+        """Learn from the step's closing prices, spreads and depth."""
+        returns = self.prices / self._last_close - 1
+        self.covariance = update_covariance(
+            self.covariance, returns, self.settings.volatility_decay
+        )
+        self.volatility = np.sqrt(np.diag(self.covariance))
+        self.returns[self._clock.step % len(self.returns)] = returns
+        decay = self.settings.liquidity_decay
+        self.spread = spread
+        self._smooth_spread = decay * self._smooth_spread + (1 - decay) * spread
+        known = np.isfinite(self.depth) & np.isfinite(depth)
+        smooth = depth.copy()
+        smooth[known] = decay * self.depth[known] + (1 - decay) * depth[known]
+        self.depth = smooth
+        self._last_close = self.prices.copy()
+        self._last_valuations = self.valuations

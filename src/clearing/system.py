@@ -1,0 +1,91 @@
+"""The financial system: the ledger and everything that posts to it, wired together."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from clearing.accounts import Accounts
+from clearing.accruals import pay_flows
+from clearing.auditor import Auditor
+from clearing.batch import CASH
+from clearing.calls import Calls
+from clearing.channels import Channels
+from clearing.clock import Clock
+from clearing.contract_table import ContractTable
+from clearing.defaults import Defaults
+from clearing.exchange import Exchange
+from clearing.funding import Funding
+from clearing.graph import ExposureGraph
+from clearing.journal import Journal
+from clearing.ledger import Ledger
+from clearing.market import Market
+from clearing.venues.venue import Venue
+from instruments.arrays import Floats
+from instruments.terms import Terms
+
+
+class System:
+    """What institutions and scripted events act on. The loop calls its methods, phase by phase."""
+
+    def __init__(
+        self,
+        clock: Clock,
+        seed: int,
+        accounts: Accounts,
+        market: Market,
+        venues: Mapping[str, tuple[type[Venue[Any]], Terms]],
+        channels: Channels,
+    ) -> None:
+        self.clock, self.seed, self.accounts = clock, seed, accounts
+        self.market, self.channels = market, channels
+        self.journal = journal = Journal(clock)
+        self.contracts = ContractTable(market.view)
+        self.ledger = ledger = Ledger(clock, accounts, self.contracts, market.names, market.prices)
+        market.prices = ledger.prices
+        self.graph = ExposureGraph(accounts, self.contracts)
+        opened = {
+            market.index[name]: venue(settings, market.index[name], clock, market, journal)
+            for name, (venue, settings) in venues.items()
+        }
+        self.exchange = Exchange(ledger, market, journal, channels, opened)
+        self.calls = Calls(clock, ledger, journal, self._enforce_deadline)
+        self.funding = Funding(clock, ledger, self.graph, self.calls, journal, channels)
+        self.defaults = Defaults(
+            clock, ledger, self.calls, journal, channels, self.exchange.withdraw_orders
+        )
+        self._auditor = Auditor(ledger)
+
+    def pay_flows(self) -> None:
+        pay_flows(self.ledger, self.market, self.calls, self.journal)
+
+    def mark(self) -> None:
+        """Update haircuts, and value what has no venue to price it."""
+        if self.channels.haircuts:
+            self.market.update_haircuts()
+        self.funding.fix_haircuts()
+        for asset, value in enumerate(self.market.valuations.tolist()):
+            if asset != CASH and asset not in self.exchange.venues:
+                self.ledger.mark(asset, value)
+        self._value_contracts()
+
+    def settle(self) -> None:
+        self.exchange.close()
+        self._value_contracts()
+        self.calls.collect()
+
+    def audit(self) -> dict[str, Floats]:
+        """Check the books, and return the step's profit and loss by cause."""
+        return self._auditor.audit(self.clock.step, self.exchange.cover_needed())
+
+    def _value_contracts(self) -> None:
+        table = self.contracts
+        for kind, rows in table.by_type(~self.defaults.estates.opened[table.borrower]):
+            self.ledger.reprice(rows, table.unit_values(kind, rows), f"value of {kind.type}")
+
+    def _enforce_deadline(self) -> None:
+        self.exchange.settle()
+        self.calls.collect()
+        if len(late := self.calls.overdue()):
+            # Cash that is set aside for orders can still save them.
+            self.exchange.withdraw_orders(late)
+            self.calls.collect()
+            self.defaults.declare_missed_calls()

@@ -1,0 +1,1 @@
+"""Where prices are made."""

@@ -1,0 +1,205 @@
+"""Venues built on the limit order book: continuous trading, and a daily call auction."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from clearing.book import BUY, SELL, OrderBook
+from clearing.clock import MINUTE, Clock, Phase, Turn
+from clearing.journal import Journal
+from clearing.market import Market
+from clearing.venues.venue import Close, Fills, Orders, Venue
+from instruments.arrays import Floats, Ints
+from instruments.terms import Positive, Terms
+
+# Division leaves a whole number of ticks or lots a few units in the last place off.
+_SLACK = 1e-14
+_MOST = 2.0**62
+_MOST_TIME = np.iinfo(np.int64).max
+
+
+class BookSettings(Terms):
+    tick: Positive = 0.0001
+    """The smallest step in price."""
+    lot: Positive = 0.001
+    """The smallest quantity."""
+    circuit_breaker: float | None = Field(None, gt=0, le=1)
+    """Trading halts before a fill this far from the step's opening reference or last auction."""
+    halt_minutes: Positive = 5.0
+    """How long orders gather before an auction reopens the market."""
+
+
+class BookVenue(Venue[BookSettings]):
+    """A continuous limit order book. Holdings are marked at the closing mid.
+
+    If the book closes one-sided the mark is the last trade, and without trades the reference.
+    """
+
+    type = "book"
+    Settings = BookSettings
+
+    def __init__(
+        self, settings: BookSettings, asset: int, clock: Clock, market: Market, journal: Journal
+    ) -> None:
+        super().__init__(settings, asset, clock, market, journal)
+        self.book, self.lot = OrderBook(), settings.lot
+        self._on_the_way: dict[int, tuple[int, int, int, int, int | None, str]] = {}
+        self._fills: list[tuple[Any, ...]] = []
+        self._times: list[int] = []
+        self._last: int | None = None
+        self._reference = self._book_time = 0
+        self._reopens: int | None = None
+
+    def round_limits(self, limits: Floats, quantities: Floats) -> Floats:
+        ticks = np.minimum(limits / self.settings.tick, _MOST)
+        bids, asks = np.floor(ticks * (1 + _SLACK)), np.maximum(np.ceil(ticks * (1 - _SLACK)), 1)
+        return np.where(quantities > 0, bids, asks) * self.settings.tick
+
+    def round_sizes(self, sizes: Floats) -> Floats:
+        return np.floor(np.minimum(sizes / self.lot, _MOST) * (1 + _SLACK)) * self.lot
+
+    def open(self) -> None:
+        self._last = None
+        self._centre(max(1, round(self.market.references[self.asset] / self.settings.tick)))
+
+    def submit(self, ids: Ints, orders: Orders) -> None:
+        clock, length = self.clock, self.clock.step_length
+        opens, closes = clock.time_of(Phase.TRADING, 0), clock.time_of(Phase.SETTLEMENT, 0)
+        # An order that finds the venue shut waits for its next opening.
+        starts = np.maximum(orders.arrivals + length - closes, length) // length * length
+        arrivals = np.maximum(orders.arrivals, starts + opens).tolist()
+        day = orders.time_in_force == "day"
+        ends: list[int | None] = [orders.expires] * len(ids)
+        if day:
+            # Just after the close, so that they count in the closing quote.
+            ends = np.minimum(starts + closes + 1, orders.expires or _MOST_TIME).tolist()
+        fields = zip(
+            np.where(orders.quantities > 0, BUY, SELL).tolist(),
+            np.rint(orders.limits / self.settings.tick).astype(np.int64).tolist(),
+            np.rint(np.abs(orders.quantities) / self.lot).astype(np.int64).tolist(),
+            orders.accounts.tolist(),
+            ends,
+            ["gtc" if day else orders.time_in_force] * len(ids),
+            strict=True,
+        )
+        together: dict[int, list[int]] = {}
+        for order_id, arrival, order in zip(ids.tolist(), arrivals, fields, strict=True):
+            self._on_the_way[order_id] = order
+            together.setdefault(arrival, []).append(order_id)
+        for arrival, group in together.items():
+            clock.call_at(arrival, partial(self._arrive, group))
+
+    def cancel(self, ids: Ints) -> None:
+        for order_id in ids.tolist():
+            if self._on_the_way.pop(order_id, None) is None:
+                self.book.cancel(order_id)
+
+    def amend(self, order_id: int, size: float, limit: float) -> bool:
+        self._expire()
+        price, lots = round(limit / self.settings.tick), round(size / self.lot)
+        amended = self.book.amend(order_id, price=price, quantity=lots)
+        self._after_matching()
+        return amended
+
+    def remaining(self, ids: Ints) -> Floats:
+        self._expire()
+        resting, waiting = self.book.remaining, self._on_the_way
+        lots = [waiting[each][2] if each in waiting else resting(each) for each in ids.tolist()]
+        return np.array(lots, dtype=np.float64) * self.lot
+
+    def take_fills(self) -> Fills:
+        if not self._fills:
+            return Fills.none()
+        prices, lots, takers, makers = np.array(self._fills, dtype=np.int64).T
+        times = np.array(self._times)
+        self._fills, self._times = [], []
+        return Fills(times, prices * self.settings.tick, lots * self.lot, takers, makers)
+
+    def close(self) -> Close:
+        self._expire()
+        if self.book.in_auction:
+            self._uncross()
+        bid, ask, price = self.book.best_bid, self.book.best_ask, self._closing_ticks()
+        spread = ((ask or price) - (bid or price)) / price
+        ticks, lots = np.array(self.book.depth(BUY), dtype=np.float64).reshape(-1, 2).T
+        worth, unit = ticks * lots, self.settings.tick * self.lot
+        # Bids spread evenly down to some distance lie, on average, half as far away.
+        distance = float(worth @ np.maximum(price - ticks, 0.5)) / price
+        depth = worth.sum() ** 2 / (2 * distance) if len(worth) else 1.0
+        self._book_time = self.clock.now + 1
+        return Close(price * self.settings.tick, abs(spread), depth * unit)
+
+    def _expire(self) -> None:
+        self._book_time = max(self._book_time, self.clock.now)
+        self.book.advance(self._book_time)
+
+    def _closing_ticks(self) -> float:
+        bid, ask = self.book.best_bid, self.book.best_ask
+        if bid is not None and ask is not None:
+            return (bid + ask) / 2
+        return self._last or float(self.market.references[self.asset] / self.settings.tick)
+
+    def _arrive(self, ids: list[int]) -> None:
+        self._expire()
+        book, now = self.book, self._book_time
+        for order_id in ids:
+            if (order := self._on_the_way.pop(order_id, None)) is not None:
+                side, price, lots, owner, expires, force = order
+                if expires is None or expires > now:
+                    book.limit(
+                        order_id,
+                        side,
+                        price,
+                        lots,
+                        owner=owner,
+                        expires=expires,
+                        time_in_force=force,
+                    )
+        self._after_matching()
+
+    def _after_matching(self) -> None:
+        if fills := self.book.take_fills():
+            self._fills += fills
+            self._times += [self.clock.now] * len(fills)
+            self._last = fills[-1][0]
+        if self.book.in_auction and self._reopens is None:
+            self._halt()
+
+    def _halt(self) -> None:
+        self._reopens = self.clock.now + math.ceil(self.settings.halt_minutes * MINUTE)
+        self.clock.call_at(self._reopens, self._reopen, Turn.CLOSING)
+        self.journal.note("halt", reason="circuit breaker", asset=self.market.names[self.asset])
+
+    def _reopen(self) -> None:
+        if self._reopens == self.clock.now:
+            self._expire()
+            self._uncross()
+
+    def _uncross(self) -> None:
+        price = self.book.uncross(self._last or self._reference)
+        self._reopens = None
+        self._after_matching()
+        self._centre(price or self._last or self._reference)
+
+    def _centre(self, reference: int) -> None:
+        self._reference = reference
+        if (band := self.settings.circuit_breaker) is not None:
+            low, high = math.ceil(reference * (1 - band)), math.floor(reference * (1 + band))
+            self.book.set_band(max(low, 1), high)
+
+
+class AuctionVenue(BookVenue):
+    """Orders gather all day, and trade at one price at the close, which is the mark."""
+
+    type = "auction"
+
+    def open(self) -> None:
+        super().open()
+        self.book.start_auction()
+        self._reopens = self.clock.time_of(Phase.SETTLEMENT)
+
+    def _closing_ticks(self) -> float:
+        return self._last or super()._closing_ticks()

@@ -1,0 +1,104 @@
+"""The interface of a venue: it matches orders and sets a price, and never touches the ledger."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeVar
+
+import numpy as np
+
+from clearing.clock import Clock
+from clearing.journal import Journal
+from clearing.market import Market
+from instruments.arrays import Floats, Ints
+from instruments.terms import Terms
+
+TimeInForce = Literal["day", "gtc", "ioc", "fok"]
+NO_ORDER = -1
+"""In a fill, the rest of the world."""
+
+
+@dataclass(frozen=True, slots=True)
+class Orders:
+    """Orders for one asset. A positive quantity buys, and a negative one sells."""
+
+    accounts: Ints
+    quantities: Floats
+    limits: Floats
+    arrivals: Ints
+    """When each reaches the venue."""
+    time_in_force: TimeInForce = "ioc"
+    expires: int | None = None
+    forced: str = ""
+    """Why the seller has no choice; empty for an ordinary trade."""
+
+
+class Fills(NamedTuple):
+    times: Ints
+    prices: Floats
+    quantities: Floats
+    takers: Ints
+    makers: Ints
+
+    @classmethod
+    def none(cls) -> "Fills":
+        ids = np.zeros(0, dtype=np.int64)
+        return cls(ids, np.zeros(0), np.zeros(0), ids, ids)
+
+
+class Close(NamedTuple):
+    price: float
+    spread: float = 0.0
+    """As a share of the price."""
+    depth: float = np.inf
+    """Money value of sales that would, at the bids' slope, take the price to zero."""
+
+
+SettingsT = TypeVar("SettingsT", bound=Terms)
+
+
+class Venue(Generic[SettingsT]):
+    """The market in one asset. The exchange has checked that every order can be paid for."""
+
+    type: ClassVar[str]
+    Settings: ClassVar[Any]
+
+    lot = 0.0
+    """The smallest quantity that can be traded."""
+
+    def __init__(
+        self, settings: SettingsT, asset: int, clock: Clock, market: Market, journal: Journal
+    ) -> None:
+        self.settings, self.asset = settings, asset
+        self.clock, self.market, self.journal = clock, market, journal
+
+    def round_limits(self, limits: Floats, quantities: Floats) -> Floats:
+        """The nearest prices that the venue accepts and that are no worse for the trader."""
+        return limits
+
+    def round_sizes(self, sizes: Floats) -> Floats:
+        """The largest sizes that the venue accepts, up to these."""
+        return sizes
+
+    def open(self) -> None:
+        """Begin a step's trading."""
+
+    def submit(self, ids: Ints, orders: Orders) -> None:
+        raise NotImplementedError
+
+    def cancel(self, ids: Ints) -> None:
+        raise NotImplementedError
+
+    def amend(self, order_id: int, size: float, limit: float) -> bool:
+        """Change a resting order, or return False."""
+        return False
+
+    def remaining(self, ids: Ints) -> Floats:
+        """The size that each order might still trade."""
+        raise NotImplementedError
+
+    def take_fills(self) -> Fills:
+        """The fills since this was last called."""
+        raise NotImplementedError
+
+    def close(self) -> Close:
+        """End the step's trading, and name the price at which holdings are marked."""
+        raise NotImplementedError

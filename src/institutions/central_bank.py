@@ -1,0 +1,101 @@
+"""The lender of last resort."""
+
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from clearing.accounts import Permission
+from institutions.population import MakerSettings, Population
+from instruments.loans import CentralBankLoan
+from instruments.terms import Amount, AssetName, ListedAssetName, PopulationName, Rate, Share
+
+
+class CentralBankSettings(MakerSettings):
+    count: int = Field(1, ge=0, le=1)
+    lending: bool = True
+    """Whether it lends. A policy event can switch this."""
+    borrowers: list[PopulationName] = Field([])
+    collateral: dict[AssetName, Share] = Field({})
+    """The assets that it lends against, each with its haircut."""
+    penalty: Rate = 0.03
+    """Interest a year above the policy rate."""
+    grace: float = Field(2.0, ge=0, le=10**4)
+    """Steps allowed for meeting its margin calls."""
+    purchases: bool = False
+    """Whether it buys assets. A policy event can switch this."""
+    buys: list[ListedAssetName] = Field([])
+    discount: Share = 0.03
+    """It bids this far below the fundamental."""
+    daily_purchases: Amount = 0.0
+    """The most that it spends on each asset in a step."""
+    budget: Amount = 0.0
+    """The most that it spends in all."""
+
+    @model_validator(mode="after")
+    def _lendable(self) -> Self:
+        if 1 in self.collateral.values():
+            raise ValueError("a haircut of 1 lends nothing: leave that asset out of collateral")
+        return self
+
+
+class CentralBank(Population[CentralBankSettings]):
+    """Lends to the solvent, against collateral, at a penalty rate; and can buy assets.
+
+    Its overdraft is the money that it has created.
+    """
+
+    type = "central_bank"
+    Settings = CentralBankSettings
+    permissions = Permission.OVERDRAFT | Permission.NEGATIVE_EQUITY
+    public = True
+    switches = ("lending", "purchases")
+
+    def open_borrowing(self) -> None:
+        terms = self.settings
+        self.system.funding.last_resort[self.accounts] = True
+        for key in sorted(set(terms.borrowers) - {self.key}):
+            for asset, haircut in sorted(terms.collateral.items()):
+                loan = CentralBankLoan(
+                    collateral=asset, haircut=haircut, spread=terms.penalty, grace=terms.grace
+                )
+                self.system.contracts.add(loan, self.accounts[0], self.populations[key])
+
+    def start(self) -> None:
+        self._peak_lending = self._spent = 0.0
+        self._bids: dict[int, tuple[float, float]] = {}
+
+    def fund(self) -> None:
+        self._count()
+        if self.switched_on["lending"]:
+            system, rows = self.system, self.claims
+            system.funding.offer(self.accounts, np.inf)
+            system.funding.cap(
+                rows[system.defaults.insolvent()[system.contracts.borrower[rows]]], 0
+            )
+
+    def trade(self) -> None:
+        self._count()
+        terms, ledger = self.settings, self.system.ledger
+        if not self.switched_on["purchases"]:
+            return
+        assets = sorted({self.asset_index(name) for name in terms.buys})
+        for asset in assets:
+            money = min(terms.daily_purchases, (terms.budget - self._spent) / len(assets))
+            price = float(self.system.market.fundamentals[asset]) * (1 - terms.discount)
+            if money > 0 and price > 0:
+                self._bids[asset] = price, float(ledger.positions[self.accounts[0], asset])
+                self.send(asset, money / price, price, time_in_force="day")
+
+    def figures(self) -> dict[str, float]:
+        self._count()
+        return {"central_bank_lending_peak": self._peak_lending, "asset_purchases": self._spent}
+
+    def _count(self) -> None:
+        table, held = self.system.contracts, self.system.ledger.positions[self.accounts[0]]
+        rows = self.claims
+        lent = float(table.notional[rows[table.of_type(CentralBankLoan.type)[rows]]].sum())
+        self._peak_lending = max(self._peak_lending, lent)
+        for asset, (price, before) in self._bids.items():
+            self._spent += price * (float(held[asset]) - before)
+        self._bids = {}

@@ -1,0 +1,1 @@
+"""The small rules that institutions are composed of."""

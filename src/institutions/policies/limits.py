@@ -1,0 +1,67 @@
+"""Limits on risk, leverage and liquidity."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from clearing.columns import ratio
+from clearing.impact import ImpactLaw, liquidation_cost
+from institutions.population import Population
+from institutions.var import VarMethod, historical_risk, monte_carlo_risk, normal_risk
+from instruments.arrays import Floats
+from instruments.terms import Positive, Share, Terms
+
+
+class VarLimit(Terms):
+    """One step's risk, plus the cost of getting out, must be within a share of capital."""
+
+    capital_share: Positive = 0.25
+    confidence: float = Field(0.99, gt=0.5, lt=1)
+    method: VarMethod = "delta_normal"
+    expected_shortfall: bool = False
+    """Whether to limit the mean loss beyond the VaR, not the VaR itself."""
+    draws: int = Field(500, ge=10, le=10**6)
+    """Scenarios a step, for monte_carlo."""
+    liquidation: ImpactLaw | None = None
+    """The price-impact law by which selling everything into today's depth is costed, if any."""
+
+    def risk(self, owner: Population[Any], values: Floats, random: np.random.Generator) -> Floats:
+        """The risk of portfolios, given in money by asset."""
+        market = owner.system.market
+        if self.method == "historical":
+            measures = historical_risk(market.returns, values, self.confidence)
+        elif self.method == "monte_carlo":
+            normals = random.standard_normal((self.draws, values.shape[1]))
+            measures = monte_carlo_risk(market.covariance, values, self.confidence, normals)
+        else:
+            measures = normal_risk(market.covariance, values, self.confidence)
+        risk: Floats = np.maximum(measures[self.expected_shortfall], 0.0)
+        if self.liquidation is not None:
+            risk = risk + liquidation_cost(values, market.depth, self.liquidation)
+        return risk
+
+    def excess(self, owner: Population[Any], random: np.random.Generator) -> Floats:
+        """The share of its tradable holdings that each member holds beyond the limit."""
+        allowed = self.capital_share * np.maximum(owner.equity, 0.0)
+        return np.maximum(1 - ratio(allowed, self.risk(owner, owner.tradable, random), 1.0), 0.0)
+
+
+class LeverageLimit(Terms):
+    most: float = Field(33.0, ge=1, le=10**6)
+    """Assets over equity."""
+
+    def excess(self, owner: Population[Any]) -> Floats:
+        """The assets that each member holds beyond the limit."""
+        return np.maximum(owner.assets - self.most * np.maximum(owner.equity, 0.0), 0.0)
+
+
+class LiquidityLimit(Terms):
+    """Cash, net of open calls, as a share of assets."""
+
+    target: Share = 0.04
+    """It borrows back up to this."""
+    minimum: Share = 0.02
+    """Below this the need is urgent: it asks the lender of last resort, and then sells."""
+    surplus: float = Field(1.25, ge=1, le=1000)
+    """Above this multiple of the target it repays debt."""

@@ -1,0 +1,59 @@
+"""What to sell, and how hard, when there is no choice."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from clearing.collateral import spare_collateral
+from clearing.columns import ratio
+from institutions.population import Population
+from instruments.arrays import Floats
+from instruments.terms import AssetName, Share, Terms
+
+
+class Liquidation(Terms):
+    order: list[AssetName] = Field([])
+    """Assets to sell first, in this order. The others are sold pro rata."""
+    buffer: float = Field(1.25, ge=1, le=100)
+    """It sells this multiple of a cash shortfall, since prices will give way."""
+    max_discount: Share = 0.1
+    """It accepts no bid further than this below the reference price."""
+    daily_limit: Share = 1.0
+    """The share of its holdings that it can sell in a step."""
+
+    def sell(self, seller: Population[Any], shortfall: Floats, excess: dict[str, Floats]) -> None:
+        """Raise the shortfall in cash, and sell any further value that a limit wants shed.
+
+        `excess` maps each reason for shedding to values by member and asset.
+        """
+        held = np.maximum(seller.tradable, 0.0)
+        room, sold = self.daily_limit * held, np.zeros_like(held)
+        if np.any(shortfall > 0):
+            excess = {"to raise cash": self._to_raise(seller, held, shortfall), **excess}
+        market = seller.system.market
+        for reason, values in excess.items():
+            values = np.maximum(np.minimum(values, room) - sold, 0.0)
+            sold += values
+            for asset in np.flatnonzero(values.any(axis=0)):
+                limit = market.references[asset] * (1 - self.max_discount)
+                seller.send(asset, -values[:, asset] / market.prices[asset], limit, forced=reason)
+
+    def spread(self, seller: Population[Any], held: Floats, amounts: Floats) -> Floats:
+        """Split a sale of so much value across holdings."""
+        values, left = np.zeros_like(held), np.maximum(amounts, 0.0)
+        for asset in map(seller.asset_index, dict.fromkeys(self.order)):
+            values[:, asset] = np.minimum(left, held[:, asset])
+            left = left - values[:, asset]
+        rest = held - values
+        return values + rest * np.minimum(ratio(left, rest.sum(axis=1)), 1.0)[:, None]
+
+    def _to_raise(self, seller: Population[Any], held: Floats, shortfall: Floats) -> Floats:
+        ledger, haircuts = seller.system.ledger, seller.system.market.haircuts
+        spare = np.minimum(spare_collateral(ledger)[seller.accounts] * ledger.prices, held)
+        needed = self.buffer * np.maximum(shortfall, 0.0)
+        first = self.spread(seller, spare, needed)
+        # A sale of pledged units repays their debt, and so frees only the haircut.
+        rest, left = held - first, np.maximum(needed - spare.sum(axis=1), 0.0)
+        yields = np.maximum(ratio(rest @ haircuts, rest.sum(axis=1)), 1e-9)
+        return first + self.spread(seller, rest, left / yields)

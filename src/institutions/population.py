@@ -1,0 +1,253 @@
+"""Institutions of one kind, which share arrays and one SimPy process."""
+
+from collections.abc import Generator, Mapping
+from typing import Annotated, Any, ClassVar, Generic, Literal, Self, TypeVar
+
+import numpy as np
+import simpy
+from numpy.typing import ArrayLike
+from pydantic import BeforeValidator, Field, model_validator
+
+from clearing.accounts import OUTSIDE, Permission
+from clearing.batch import CASH
+from clearing.clock import Phase
+from clearing.streams import stream
+from clearing.system import System
+from clearing.venues.venue import Orders, TimeInForce
+from instruments.arrays import Bools, Floats, Ints
+from instruments.errors import InputError, unknown
+from instruments.terms import Amount, AssetName, ShareRange, Terms
+
+MOST_MEMBERS = 2_000_000
+COLLAR = 0.1
+"""An order without a limit trades no further than this from the reference price."""
+
+PerMember = Annotated[
+    list[Amount],
+    BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
+    Field(min_length=1),
+]
+PermissionName = Literal["overdraft", "short", "release_without_repayment", "negative_equity"]
+
+
+class PopulationSettings(Terms):
+    count: int = Field(1, ge=0, le=MOST_MEMBERS)
+    """How many members it has."""
+    name: str | None = Field(None, min_length=1)
+    """What results call a member, numbered if there are several. By default, the table's key."""
+    names: list[Annotated[str, Field(min_length=1)]] | None = None
+    """A name for each member."""
+    cash: PerMember = Field([0.0])
+    """Opening cash: one amount for every member, or a list with one for each."""
+    holdings: dict[AssetName, PerMember] = Field({})
+    """Opening units of each asset, written like cash."""
+    shared: bool = False
+    """Whether cash and holdings are totals, to be split equally among the members."""
+    latency: int = Field(0, ge=0, le=10**15)
+    """Microseconds from sending an order to its arrival."""
+    sends_between: ShareRange = Field([0.0, 0.0])
+    """The part of the trading session in which each member picks a random moment to send."""
+    permissions: list[PermissionName] = Field([])
+    """What the ledger would otherwise refuse."""
+
+    @model_validator(mode="after")
+    def _one_for_each_member(self) -> Self:
+        lists = {"cash": self.cash} | {f"holdings.{k}": v for k, v in self.holdings.items()}
+        lengths = {key: len(values) for key, values in lists.items() if len(values) > 1}
+        if self.names is not None:
+            lengths["names"] = len(self.names)
+        for key, length in lengths.items():
+            if length != self.count:
+                raise ValueError(
+                    f"{key} lists {length} but count is {self.count}: give one for each member, "
+                    f"or set count = {length}"
+                )
+        return self
+
+    def member_names(self, key: str) -> list[str]:
+        if self.names is not None:
+            return self.names
+        name, width = self.name or key, len(str(self.count))
+        if self.count == 1:
+            return [name]
+        return [f"{name}_{number:0{width}}" for number in range(1, self.count + 1)]
+
+
+class TakerSettings(PopulationSettings):
+    sends_between: ShareRange = Field([0.02, 0.95])
+
+
+class MakerSettings(PopulationSettings):
+    sends_between: ShareRange = Field([0.0, 0.01])
+
+
+SettingsT = TypeVar("SettingsT", bound=PopulationSettings)
+
+
+class Population(Generic[SettingsT]):
+    """A type of institution. Subclass it, give it a `type`, and override the steps that it takes.
+
+    On its own it holds what it is given and decides nothing. Arrays have one entry a member.
+    """
+
+    type: ClassVar[str] = "passive"
+    Settings: ClassVar[Any] = PopulationSettings
+    permissions: ClassVar[Permission] = Permission.NONE
+    systemic: ClassVar[bool] = False
+    """Whether its equity counts in the system's loss, as that of banks and funds does."""
+    public: ClassVar[bool] = False
+    """Whether its losses fall on the taxpayer."""
+    switches: ClassVar[tuple[str, ...]] = ()
+    """Its boolean settings that a scripted event may turn on or off."""
+
+    def __init__(
+        self, key: str, settings: SettingsT, system: System, populations: Mapping[str, Ints]
+    ) -> None:
+        self.key, self.settings, self.system = key, settings, system
+        self.populations = populations
+        """The accounts of every population, by key."""
+        self.accounts = populations[key]
+        self.switched_on = {name: bool(getattr(settings, name)) for name in self.switches}
+        self._timing = self.stream("timing")
+        self._delays: Ints = np.zeros(len(self), dtype=np.int64)
+        self._claims = -1, self.accounts[:0]
+
+    def __len__(self) -> int:
+        return len(self.accounts)
+
+    def open_assets(self) -> None:
+        """First stage of the opening balance sheet: what the members hold."""
+        terms = self.settings
+        for asset, amounts in [("cash", terms.cash), *terms.holdings.items()]:
+            self.endow(asset, np.array(amounts) / (len(self) if terms.shared else 1))
+
+    def open_borrowing(self) -> None:
+        """Second stage: contracts with others, whose holdings are now known."""
+
+    def open_capital(self) -> None:
+        """Last stage: whatever funding balances the books."""
+
+    def start(self) -> None:
+        """Read targets off the finished opening balance sheets."""
+
+    def lend(self) -> None:
+        """In the maturities phase: decide what to roll over."""
+
+    def fund(self) -> None:
+        """In the funding phase: ask for loans, and offer them."""
+
+    def trade(self) -> None:
+        """In the trading phase: send orders."""
+
+    def figures(self) -> dict[str, float]:
+        """What it adds to the run's summary. Figures of one name add up over populations."""
+        return {}
+
+    def process(self) -> Generator[simpy.Event, None, None]:
+        """The population's SimPy process. Override it to act at other times."""
+        clock = self.system.clock
+        session = clock.time_of(Phase.SETTLEMENT) - clock.time_of(Phase.TRADING)
+        while True:
+            yield clock.next(Phase.MATURITIES)
+            self.lend()
+            yield clock.next(Phase.FUNDING)
+            self.fund()
+            yield clock.next(Phase.TRADING)
+            moments = self._timing.uniform(*self.settings.sends_between, len(self))
+            self._delays = (moments * (session - 1)).astype(np.int64)
+            self.trade()
+            self._delays = np.zeros_like(self._delays)
+
+    def stream(self, purpose: str) -> np.random.Generator:
+        """A new random stream of this population's own. Keep it: each call starts it afresh."""
+        return stream(self.system.seed, "population", self.key, purpose)
+
+    @property
+    def active(self) -> Bools:
+        return ~self.system.accounts.failed[self.accounts]
+
+    @property
+    def assets(self) -> Floats:
+        return self.system.ledger.balance_sheet().assets[self.accounts]
+
+    @property
+    def equity(self) -> Floats:
+        return self.system.ledger.balance_sheet().equity[self.accounts]
+
+    @property
+    def spare_cash(self) -> Floats:
+        """Cash less open calls; negative if the calls exceed it."""
+        ledger = self.system.ledger
+        return ledger.free()[self.accounts, CASH] - self.system.calls.owed()[self.accounts]
+
+    @property
+    def tradable(self) -> Floats:
+        """The value of holdings that have a venue, by member and asset."""
+        ledger, listed = self.system.ledger, self.system.exchange.listed
+        prices = np.zeros(len(ledger.prices))
+        prices[listed] = ledger.prices[listed]
+        return ledger.positions[self.accounts] * prices
+
+    @property
+    def claims(self) -> Ints:
+        """The contracts under which its working members lend, or could."""
+        table = self.system.contracts
+        if self._claims[0] != table.version:
+            self._claims = table.version, self.system.graph.claims_of(self.accounts)
+        rows = self._claims[1]
+        return rows[~self.system.accounts.failed[table.lender[rows]]]
+
+    def member_of(self, accounts: Ints) -> Ints:
+        return accounts - int(self.accounts[0])
+
+    def asset_index(self, asset: str | int) -> int:
+        index = self.system.market.index
+        if not isinstance(asset, str):
+            return int(asset)
+        if asset not in index:
+            raise InputError(f"populations.{self.key}: {unknown('asset', asset, index)}")
+        return index[asset]
+
+    def endow(self, asset: str | int, units: ArrayLike) -> None:
+        """Add to opening holdings, at the rest of the world's expense."""
+        ledger = self.system.ledger
+        ledger.commit(
+            ledger.batch("opening").transfer(OUTSIDE, self.accounts, self.asset_index(asset), units)
+        )
+
+    def send(
+        self,
+        asset: str | int,
+        quantities: ArrayLike,
+        limits: ArrayLike | None = None,
+        *,
+        time_in_force: TimeInForce = "ioc",
+        expires: int | None = None,
+        forced: str = "",
+    ) -> Ints:
+        """Send an order for each member: units to buy, or to sell if negative. Returns their ids.
+
+        For several orders each, give a row a member. Failed members send nothing.
+        """
+        index = self.asset_index(asset)
+        wanted = np.asarray(quantities, dtype=np.float64)
+        shape = (len(self), wanted.shape[1] if wanted.ndim == 2 else 1)
+        rows = wanted if wanted.ndim == 2 else wanted.reshape(-1, 1)
+        units = np.broadcast_to(rows, shape) * self.active[:, None]
+        if limits is None:
+            prices = self.system.market.references[index] * (1 + COLLAR * np.sign(units))
+        else:
+            given = np.asarray(limits, dtype=np.float64)
+            prices = np.broadcast_to(given if given.ndim == 2 else given.reshape(-1, 1), shape)
+        arrivals = self.system.clock.now + self.settings.latency + self._delays
+        orders = Orders(
+            np.repeat(self.accounts, shape[1]),
+            units.ravel(),
+            prices.ravel(),
+            np.repeat(arrivals, shape[1]),
+            time_in_force,
+            expires,
+            forced,
+        )
+        ids = self.system.exchange.submit(index, orders)
+        return ids.reshape(shape) if wanted.ndim == 2 else ids

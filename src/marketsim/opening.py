@@ -1,0 +1,92 @@
+"""From a plan to the opening state: accounts, markets, populations and their contracts."""
+
+from functools import reduce
+from operator import or_
+
+import numpy as np
+
+from clearing.accounts import OUTSIDE, Accounts, Permission
+from clearing.clock import Clock
+from clearing.collateral import lending_values
+from clearing.columns import ratio
+from clearing.ledger import TOLERANCE, LedgerError
+from clearing.margin import Margin
+from clearing.market import Asset, Market
+from clearing.system import System
+from institutions.opening import open_contracts
+from instruments.arrays import Ints
+from instruments.errors import InputError
+from marketsim.scenario.schema import ContractPlan, Plan
+from marketsim.script.stage import Stage
+
+
+def set_stage(plan: Plan, seed: int) -> Stage:
+    settings, accounts, groups = plan.settings, Accounts(), {}
+    for key, (kind, terms) in plan.populations.items():
+        granted = reduce(or_, (Permission[p.upper()] for p in terms.permissions), kind.permissions)
+        groups[key] = accounts.add(terms.member_names(key), kind.type, granted)
+    clock = Clock(settings.step_length, settings.steps_per_year)
+    assets = {name: Asset(each.security, each.haircut) for name, each in plan.assets.items()}
+    venues = {name: each.venue for name, each in plan.assets.items() if each.venue}
+    market = Market(clock, seed, assets, settings.market)
+    system = System(clock, seed, accounts, market, venues, settings.channels)
+    populations = {
+        key: kind(key, terms, system, groups)
+        for key, (kind, terms) in plan.populations.items()
+        if terms.count
+    }
+    stage = Stage(system, populations, groups)
+
+    for population in populations.values():
+        population.open_assets()
+    for contract in plan.contracts.values():
+        _open_contract(stage, contract)
+    for population in populations.values():
+        population.open_borrowing()
+    for population in populations.values():
+        population.open_capital()
+    for population in populations.values():
+        population.start()
+    _warn_of_unrest(system)
+    return stage
+
+
+def _open_contract(stage: Stage, contract: ContractPlan) -> None:
+    system, table, ledger = stage.system, stage.system.contracts, stage.system.ledger
+    terms, placement = contract.terms, contract.placement
+    sides = stage.accounts_of(placement.lender), stage.accounts_of(placement.borrower)
+    lenders, borrowers = np.repeat(sides[0], len(sides[1])), np.tile(sides[1], len(sides[0]))
+    apart = lenders != borrowers
+    drawable = placement.drawable and terms.funded
+    rows = open_contracts(
+        system, terms, lenders[apart], borrowers[apart], placement.amount, drawable=drawable
+    )
+    if terms.collateral is None:
+        return
+    enough = ratio(table.ask("margin")[rows], lending_values(table, rows, ledger.prices))
+    units = enough if placement.pledged is None else placement.pledged
+    try:
+        ledger.commit(ledger.batch("opening").pledge(rows, units))
+    except LedgerError as error:
+        raise InputError(
+            f"{contract.place}: {str(error).removeprefix('step 0: opening: ')}: lower the amount, "
+            f"or give the borrower more {terms.collateral} in its holdings"
+        ) from None
+
+
+def _warn_of_unrest(system: System) -> None:
+    """A system that is in trouble before any shock would pass its failures off as contagion."""
+    table, ledger = system.contracts, system.ledger
+    doomed = system.defaults.insolvent() & ~system.accounts.may(Permission.NEGATIVE_EQUITY)
+    _warn(system, np.flatnonzero(doomed), "insolvent at the opening")
+    rows, shortfalls = Margin(ledger).shortfalls()
+    lacking = np.bincount(table.pair[rows], shortfalls, table.pairs)[table.pair[rows]]
+    short = np.unique(table.borrower[rows][lacking > TOLERANCE * ledger.size[table.borrower[rows]]])
+    _warn(system, short[short != OUTSIDE], "short of pledged collateral at the opening")
+
+
+def _warn(system: System, accounts: Ints, state: str) -> None:
+    if len(accounts):
+        names = ", ".join(system.accounts.names[each] for each in accounts[:3])
+        more = f" and {len(accounts) - 3} more" if len(accounts) > 3 else ""
+        system.journal.note("warning", reason=f"{state}: {names}{more}")

@@ -1,0 +1,64 @@
+"""Writing a folder so that nothing is lost, and half of one never looks whole."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import polars as pl
+
+from instruments.errors import InputError
+
+_DRAFT = ".marketsim-draft-"
+_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
+
+
+def contents(folder: Path) -> list[str]:
+    """What a folder to be written already holds. Raises `InputError` if it cannot be written."""
+    existing = next(each for each in (folder, *folder.absolute().parents) if os.path.lexists(each))
+    if not existing.is_dir():
+        raise InputError(f"{existing}: is a file, not a folder: choose another place for the output")
+    if not os.access(existing, os.W_OK | os.X_OK):
+        raise InputError(f"{existing}: cannot be written to: choose another place for the output")
+    names = [each.name for each in folder.iterdir()] if existing == folder else []
+    return sorted(name for name in names if not name.startswith(_DRAFT) and name not in _LITTER)
+
+
+def occupied(folder: Path, what: str) -> InputError:
+    return InputError(
+        f"{folder}: already holds {what}: choose another folder, or pass --overwrite "
+        "(overwrite=True in Python)"
+    )
+
+
+@contextmanager
+def writing(folder: Path) -> Iterator[None]:
+    """Turn a full disk or a refused write into a message."""
+    try:
+        yield
+    except (OSError, pl.exceptions.ComputeError) as error:
+        why = error.strerror if isinstance(error, OSError) and error.strerror else error
+        raise InputError(
+            f"{folder}: cannot be written ({why}): make room, or choose another folder"
+        ) from error
+
+
+@contextmanager
+def draft(folder: Path, last: str, replaces: Iterable[str]) -> Iterator[Path]:
+    """Yield a scratch folder, and move its files into `folder` once all are written.
+
+    The file `last` marks the folder as whole. Of what was there, only `replaces` is removed.
+    """
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(prefix=_DRAFT, dir=folder))
+        try:
+            yield scratch
+            for name in (last, *replaces):
+                (folder / name).unlink(missing_ok=True)
+            for file in sorted(scratch.iterdir(), key=lambda file: file.name == last):
+                file.replace(folder / file.name)
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)

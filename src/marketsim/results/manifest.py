@@ -1,0 +1,87 @@
+"""run.json: all that is needed to read a run, and to repeat it."""
+
+import json
+import platform
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from instruments.errors import InputError
+
+FORMAT_VERSION = 1
+RUN_FILE = "run.json"
+_LIBRARIES = ("marketsim", "numpy", "numba", "simpy", "polars", "networkx", "sortedcontainers")
+
+
+class Stored(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class FailedInstitution(Stored):
+    step: int
+    institution: str
+    population: str
+    cause: str
+    reason: str
+    equity: float
+
+
+class PluginFile(Stored):
+    path: str
+    sha256: str
+
+
+class Manifest(Stored):
+    format_version: int = FORMAT_VERSION
+    name: str
+    seed: int
+    params: dict[str, bool | int | float | str]
+    summary: dict[str, int | float | None]
+    warnings: list[str]
+    failures: list[FailedInstitution]
+    versions: dict[str, str]
+    tables: dict[str, int] = {}
+    """The number of rows in each table of the folder."""
+    plugins: list[PluginFile]
+    scenario: dict[str, Any]
+
+    def same_run_as(self, other: "Manifest") -> bool:
+        mine, theirs = ((m.scenario, m.seed, m.plugins, m.summary) for m in (self, other))
+        return mine == theirs
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / RUN_FILE
+    if not path.is_file():
+        raise InputError(
+            f"{folder}: is not a finished run, since it has no {RUN_FILE}: name the folder that "
+            "`marketsim run --out` wrote"
+        )
+    stored = read_versioned_json(path, FORMAT_VERSION)
+    try:
+        return Manifest.model_validate(stored)
+    except ValidationError as error:
+        key = ".".join(map(str, error.errors()[0]["loc"]))
+        raise InputError(f"{path}: is damaged at {key}: restore it, or run it again") from None
+
+
+def read_versioned_json(path: Path, newest: int) -> dict[str, Any]:
+    try:
+        stored: dict[str, Any] = json.loads(path.read_bytes())
+        newer = stored["format_version"] > newest
+    except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
+        raise InputError(f"{path}: is damaged ({error}): restore it, or run it again") from None
+    if newer:
+        raise InputError(
+            f"{path}: is in format {stored['format_version']}, and this version of marketsim "
+            f"reads up to {newest}: upgrade marketsim"
+        )
+    return stored

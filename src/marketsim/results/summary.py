@@ -1,0 +1,91 @@
+"""The run's summary figures, kept up as it goes, so that they need no tables."""
+
+from collections import Counter
+
+import numpy as np
+
+from clearing.columns import total
+from clearing.journal import Events, Trades
+from instruments.arrays import Floats
+from marketsim.script.stage import Stage
+
+Summary = dict[str, float | int | None]
+
+
+class Tally:
+    def __init__(self, stage: Stage) -> None:
+        self._stage, self._system = stage, stage.system
+        self._opening = stage.system.ledger.balance_sheet()
+        self._opening_debt = self._lowest_debt = self._debt()
+        market = stage.system.market
+        self._lowest_ratio = market.prices / market.fundamentals
+        self._peak_spread, self._peak_haircut = market.spread.copy(), market.haircuts.copy()
+        self._counts: Counter[str] = Counter()
+        self._amounts: dict[str, float] = {}
+        self._trades = 0
+        self.warnings: list[str] = []
+
+    def record(self, events: list[Events], trades: list[Trades]) -> None:
+        market = self._system.market
+        self._lowest_ratio = np.minimum(self._lowest_ratio, market.prices / market.fundamentals)
+        self._peak_spread = np.maximum(self._peak_spread, market.spread)
+        self._peak_haircut = np.maximum(self._peak_haircut, market.haircuts)
+        self._lowest_debt = np.minimum(self._lowest_debt, self._debt()[: len(self._lowest_debt)])
+        self._trades += sum(len(each.times) for each in trades)
+        for event in events:
+            self._counts[event.kind] += len(event.amounts)
+            self._amounts[event.kind] = self._amounts.get(event.kind, 0.0) + event.amounts.sum()
+            if event.kind == "warning" and event.reason not in self.warnings:
+                self.warnings.append(event.reason)
+
+    def summary(self) -> Summary:
+        system, populations = self._system, self._stage.populations
+        failures, equity = system.defaults.failures, system.ledger.balance_sheet().equity
+        causes = Counter(failure.cause for failure in failures)
+        systemic, public = np.zeros((2, len(equity)), dtype=bool)
+        for population in populations.values():
+            systemic[population.accounts] = population.systemic
+            public[population.accounts] = population.public
+        summary: Summary = {
+            "steps": system.clock.step,
+            "failures": len(failures),
+            "insolvent": causes["insolvent"],
+            "illiquid": causes["illiquid"],
+            "first_failure_step": failures[0].step if failures else None,
+            "last_failure_step": failures[-1].step if failures else None,
+        }
+        for key, population in populations.items():
+            failed = int(np.sum(~population.active))
+            if failed or population.systemic or self._opening.liabilities[population.accounts].any():
+                summary[f"failed_{key}"] = failed
+        summary |= {
+            "opening_equity": float(self._opening.equity[systemic].sum()),
+            "final_equity": float(equity[systemic].sum()),
+            "public_losses": float((self._opening.equity - equity)[public].sum()),
+            "margin_calls": self._counts["margin_call"],
+            "fire_sales": float(self._amounts.get("fire_sale", 0.0)),
+            "halts": self._counts["halt"],
+            "orders": system.exchange.orders_sent,
+            "trades": self._trades,
+        }
+        for population in populations.values():
+            for name, value in population.figures().items():
+                summary[name] = (summary.get(name) or 0) + value
+        return summary | self._market_figures()
+
+    def _market_figures(self) -> Summary:
+        system, figures = self._system, {}
+        for asset in system.exchange.listed:
+            name = system.market.names[asset]
+            figures[f"final_price_{name}"] = float(system.market.prices[asset])
+            figures[f"lowest_price_ratio_{name}"] = float(self._lowest_ratio[asset])
+            figures[f"peak_spread_{name}"] = float(self._peak_spread[asset])
+            figures[f"peak_haircut_{name}"] = float(self._peak_haircut[asset])
+        for code in np.flatnonzero(self._opening_debt):
+            lowest = float(self._lowest_debt[code] / self._opening_debt[code])
+            figures[f"lowest_{system.contracts.types[code].type}"] = lowest
+        return dict(figures)
+
+    def _debt(self) -> Floats:
+        table = self._system.contracts
+        return total(table.kind, table.notional, len(table.types))

@@ -1,0 +1,112 @@
+"""The result tables' columns, and a buffer that fills one without holding all of it in memory."""
+
+import shutil
+import tempfile
+import weakref
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike, NDArray
+
+_INT, _FLOAT, _TEXT = pl.Int64(), pl.Float64(), pl.String()
+
+
+def _schema(ints: str, *rest: tuple[str, pl.DataType]) -> dict[str, pl.DataType]:
+    groups = ((ints, _INT), *rest)
+    return {name: dtype for names, dtype in groups for name in names.split()}
+
+
+SCHEMAS = {
+    "prices": _schema(
+        "step time",
+        ("asset", _TEXT),
+        ("price fundamental spread depth volatility haircut volume", _FLOAT),
+    ),
+    "balance_sheets": _schema(
+        "step",
+        ("institution kind", _TEXT),
+        ("assets liabilities equity", _FLOAT),
+        ("status population", _TEXT),
+    ),
+    "positions": _schema("step", ("institution asset", _TEXT), ("quantity pledged", _FLOAT)),
+    "pnl": _schema("step", ("institution cause", _TEXT), ("amount", _FLOAT)),
+    "trades": _schema(
+        "step time", ("asset", _TEXT), ("price quantity", _FLOAT), ("buyer seller", _TEXT)
+    ),
+    "exposures": _schema("step", ("lender borrower instrument", _TEXT), ("amount", _FLOAT)),
+    "events": _schema(
+        "step time",
+        ("kind institution counterparty", _TEXT),
+        ("amount", _FLOAT),
+        ("reason asset", _TEXT),
+        ("price", _FLOAT),
+    ),
+}
+
+ROWS_IN_MEMORY = 1_000_000
+
+
+class Labels:
+    """Text as small integers, so that recording a step copies no strings. -1 is null."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._codes = {name: code for code, name in enumerate(names)}
+
+    def code(self, text: str | None) -> int:
+        return -1 if text is None else self._codes.setdefault(text, len(self._codes))
+
+    def decode(self, codes: NDArray[Any]) -> pl.Series:
+        return pl.Series([None, *self._codes], dtype=_TEXT).gather(codes + 1)
+
+
+class Spool:
+    """A scratch folder, made when first needed, that lasts as long as something refers to it."""
+
+    def __init__(self) -> None:
+        self._folder: Path | None = None
+
+    def path(self, name: str) -> Path:
+        if self._folder is None:
+            self._folder = Path(tempfile.mkdtemp(prefix="marketsim-"))
+            weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
+        return self._folder / name
+
+
+class TableBuffer:
+    def __init__(self, name: str, labels: Labels, spool: Spool) -> None:
+        self._name, self._labels, self._spool = name, labels, spool
+        self._schema = SCHEMAS[name]
+        self._chunks: list[tuple[int, Mapping[str, ArrayLike]]] = []
+        self._rows = 0
+        self._parts: list[Path] = []
+
+    def add(self, rows: int, /, **columns: ArrayLike) -> None:
+        """Add rows. A column is an array that will not change, or one value for all of them."""
+        if rows:
+            self._chunks.append((rows, columns))
+            self._rows += rows
+        if self._rows >= ROWS_IN_MEMORY:
+            self._parts.append(self._spool.path(f"{self._name}-{len(self._parts)}.parquet"))
+            self._take().write_parquet(self._parts[-1], compression="lz4")
+
+    def finish(self) -> pl.LazyFrame:
+        parts = [pl.scan_parquet(part, glob=False) for part in self._parts]
+        return pl.concat([*parts, self._take().lazy()])
+
+    def _take(self) -> pl.DataFrame:
+        columns = []
+        for name, dtype in self._schema.items():
+            values = np.empty(self._rows, dtype=np.float64 if dtype == _FLOAT else np.int64)
+            start = 0
+            for rows, chunk in self._chunks:
+                values[start : start + rows] = chunk[name]
+                start += rows
+            if dtype == _TEXT:
+                columns.append(self._labels.decode(values).alias(name))
+            else:
+                columns.append(pl.Series(name, values, nan_to_null=True))
+        self._chunks, self._rows = [], 0
+        return pl.DataFrame(columns)

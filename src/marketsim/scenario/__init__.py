@@ -1,0 +1,1 @@
+"""Scenarios: reading them, layering them, and checking them."""

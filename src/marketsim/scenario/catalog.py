@@ -1,0 +1,34 @@
+"""Finding scenarios by name. Ours are found through the same entry point as anyone's."""
+
+import os
+from importlib.metadata import entry_points
+from pathlib import Path
+
+from instruments.errors import InputError, unknown
+
+ENTRY_POINT_GROUP = "marketsim.scenarios"
+
+
+def installed() -> list[str]:
+    return sorted(entry_points(group=ENTRY_POINT_GROUP).names)
+
+
+def find(source: str | os.PathLike[str], folder: Path = Path()) -> Path:
+    """The file of an installed scenario, or a file's path from a folder."""
+    names = installed()
+    if isinstance(source, str) and source in names:
+        entry = entry_points(group=ENTRY_POINT_GROUP)[source]
+        try:
+            return Path(entry.load())
+        except Exception as error:
+            raise InputError(
+                f"the scenario {source!r} cannot be loaded from {entry.value} ({error}): that "
+                "must be the path of a TOML file, so mend or uninstall its package"
+            ) from error
+    path = folder / Path(source).expanduser()
+    if os.path.isfile(path):  # noqa: PTH113 - unlike Path's, this never raises
+        return path
+    if os.path.isdir(path):  # noqa: PTH112
+        raise InputError(f"{path}: is a folder: name a scenario, or a TOML file")
+    nearby = [str(Path(source).parent / each.name) for each in sorted(path.parent.glob("*.toml"))]
+    raise InputError(unknown("scenario or file", os.fspath(source), names + nearby))

@@ -1,0 +1,162 @@
+"""From a merged document to a plan, or to a list of everything wrong with it."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from clearing.accounts import OUTSIDE_NAME
+from clearing.haircuts import HaircutRule
+from institutions.population import MOST_MEMBERS, Population, PopulationSettings
+from instruments.errors import unknown
+from marketsim.scenario.layers import Layer, locate
+from marketsim.scenario.parts import Parts
+from marketsim.scenario.problems import Problems
+from marketsim.scenario.schema import AssetPlan, ContractPlan, Placement, Plan, RunSettings
+from marketsim.scenario.toml_file import Place
+from marketsim.script.event import Event
+from marketsim.script.events import PolicyChange
+
+SECTIONS = ("assets", "populations", "contracts", "events")
+TOP_KEYS = (*RunSettings.model_fields, *SECTIONS, "extends", "plugins", "params")
+_LAST_TIME = 2**62
+
+
+class Checker:
+    def __init__(self, parts: Parts, layers: Sequence[Layer], problems: Problems) -> None:
+        self._parts, self._layers, self._problems = parts, layers, problems
+        self._names: dict[str, Any] = {"contract type": parts.families["contract type"]}
+
+    def plan(self, document: dict[str, Any]) -> Plan:
+        problems, top = self._problems, dict(document)
+        assets, populations, contracts, events = (
+            problems.table(top.pop(section, {}), (section,)) for section in SECTIONS
+        )
+        settings = problems.check(RunSettings, top, (), other_keys=TOP_KEYS)
+        if settings and (settings.steps + 1) * settings.step_length > _LAST_TIME:
+            problems.add(("steps",), "runs past the clock's 146,000 years: shorten it")
+        traded = [name for name, each in assets.items() if isinstance(each, dict) and each.get("venue")]
+        self._names |= {"asset": ["cash", *assets], "traded asset": traded, "population": populations}
+        # Sorted, so that the order in which a file lists them changes no result.
+        planned_assets = {name: self._asset(name, assets[name]) for name in sorted(assets)}
+        planned = {key: self._population(key, populations[key]) for key in sorted(populations)}
+        if not populations:
+            problems.add((), 'declares no populations: add one, or extends = "credit-crunch"')
+        if None in planned.values():
+            problems.stop_if_any()
+        members = {key: each for key, each in planned.items() if each}
+        self._name_institutions(members)
+        planned_contracts = {key: self._contract(key, each) for key, each in contracts.items()}
+        script = {key: self._event(key, each, settings, members) for key, each in events.items()}
+        problems.stop_if_any()
+        assert settings is not None
+        return Plan(
+            settings,
+            {name: each for name, each in planned_assets.items() if each},
+            members,
+            {key: each for key, each in planned_contracts.items() if each},
+            {key: each for key, each in script.items() if each},
+        )
+
+    def _typed(self, family: str, value: Any, place: Place) -> tuple[Any, dict[str, Any]]:
+        """The class that a table's `type` names, and the rest of the table."""
+        table, known = self._problems.table(value, place), self._parts.families[family]
+        name = table.pop("type", None)
+        if isinstance(name, str) and name in known:
+            return known[name], table
+        if name is not None:
+            self._problems.add((*place, "type"), unknown(family, name, known))
+        elif isinstance(value, dict):
+            inherited = [
+                key
+                for layer in self._layers[:-1]
+                if isinstance(siblings := layer.document.get(str(place[0])), dict)
+                for key in siblings
+                if key != place[1] and len(place) == 2 and (place[0], key) not in self._unnamed()
+            ]
+            slip = f"{unknown('name', place[1], inherited)} If it is new, " if inherited else ""
+            message = f"{slip}it needs a `type`, one of: {', '.join(sorted(known))}"
+            self._problems.add(place, message)
+        return None, table
+
+    def _unnamed(self) -> set[Place]:
+        return {key for layer in self._layers for key in layer.positions if str(key[1])[0].isdigit()}
+
+    def _asset(self, name: str, value: Any) -> AssetPlan | None:
+        problems, place = self._problems, ("assets", name)
+        if name == "cash":
+            problems.add(place, "cash is built in: remove this table, or give it another name")
+            return None
+        kind, table = self._typed("asset type", value, place)
+        haircut = problems.check(HaircutRule, table.pop("haircut", {}), (*place, "haircut"))
+        venue, written = None, table.pop("venue", None)
+        if written is not None:
+            written = {"type": written} if isinstance(written, str) else written
+            venue_type, rest = self._typed("venue type", written, (*place, "venue"))
+            if venue_type is not None:
+                terms = problems.check(venue_type.Settings, rest, (*place, "venue"), self._names)
+                venue = terms and (venue_type, terms)
+        security = kind and problems.check(kind, table, place, self._names, ("venue", "haircut"))
+        return AssetPlan(security, haircut, venue) if security and haircut else None
+
+    def _population(
+        self, key: str, value: Any
+    ) -> tuple[type[Population[Any]], PopulationSettings] | None:
+        place = ("populations", key)
+        kind, table = self._typed("population type", value, place)
+        settings = kind and self._problems.check(kind.Settings, table, place, self._names)
+        return (kind, settings) if settings else None
+
+    def _name_institutions(self, populations: dict[str, tuple[Any, PopulationSettings]]) -> None:
+        if sum(settings.count for _, settings in populations.values()) > MOST_MEMBERS:
+            message = f"have more than {MOST_MEMBERS:,} members in all: lower their counts"
+            self._problems.add(("populations",), message)
+            self._problems.stop_if_any()
+        names = {key: settings.member_names(key) for key, (_, settings) in populations.items()}
+        uses = Counter([OUTSIDE_NAME])
+        for key, members in names.items():
+            uses.update(members if members == [key] else [key, *members])
+        for key, members in names.items():
+            if twice := next((name for name in (key, *members) if uses[name] > 1), None):
+                message = f"the name {twice!r} is used twice: give each institution its own"
+                self._problems.add(("populations", key), message)
+        self._names["institution"] = uses
+
+    def _contract(self, key: str, value: Any) -> ContractPlan | None:
+        problems, place = self._problems, ("contracts", key)
+        kind, table = self._typed("contract type", value, place)
+        if kind is None:
+            return None
+        placed = {name: table.pop(name) for name in Placement.model_fields if name in table}
+        terms = problems.check(kind, table, place, self._names, Placement.model_fields)
+        if terms is None and table.keys() - kind.model_fields.keys():
+            return None
+        placement = problems.check(Placement, placed, place, self._names)
+        if terms is None or placement is None:
+            return None
+        if placement.lender == placement.borrower and placement.lender not in self._names["population"]:
+            problems.add((*place, "borrower"), "is also the lender: name another institution")
+        if placement.pledged and terms.collateral is None:
+            problems.add((*place, "pledged"), "needs `collateral`, to say which asset is pledged")
+        return ContractPlan(terms, placement, locate(self._layers, place))
+
+    def _event(
+        self, key: str, value: Any, settings: RunSettings | None, populations: dict[str, Any]
+    ) -> Event | None:
+        problems, place = self._problems, ("events", key)
+        kind, table = self._typed("event type", value, place)
+        event: Event | None = kind and problems.check(kind, table, place, self._names, ["name"])
+        if event is None or settings is None:
+            return event
+        if event.enabled and event.step is not None and event.step > settings.steps:
+            problems.add(
+                (*place, "step"),
+                f"step {event.step} is after the end of the run: use 1 to {settings.steps}, or "
+                f"raise steps to {event.step}",
+            )
+        if (event.offset or 0) >= settings.step_length:
+            problems.add((*place, "time"), f"must be within a step of {settings.step_hours:g} hours")
+        if isinstance(event, PolicyChange):
+            switches = populations[event.population][0].switches
+            if event.policy not in switches:
+                problems.add((*place, "policy"), unknown("policy", event.policy, switches))
+        return event

@@ -1,0 +1,147 @@
+"""A scenario's parameters, and the references to them. Nothing here is evaluated as code."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from instruments.errors import unknown
+from instruments.terms import Terms
+from marketsim.scenario.layers import Layer
+from marketsim.scenario.problems import Problems, must_be
+from marketsim.scenario.toml_file import Place
+
+Value = bool | int | float | str
+_REFERENCE = re.compile(r"\$([A-Za-z_]\w*)")
+
+
+class Parameter(Terms):
+    default: Any
+    """A number, boolean or text, which sets the type; or a reference to an earlier parameter."""
+    unit: str = ""
+    about: str = ""
+    min: float | None = None
+    max: float | None = None
+    choices: list[str] | None = None
+
+
+class Reference(Terms):
+    """A multiple of a parameter. "$name" is short for { param = "name" }."""
+
+    param: str
+    times: float | None = None
+    at_least: float | None = None
+    whole: bool = False
+    """Whether to round to a whole number."""
+
+
+class Parameters:
+    """Every declared parameter, with the value that the last layer to set it gave."""
+
+    def __init__(self, layers: Sequence[Layer], problems: Problems) -> None:
+        self._problems = problems
+        self.declared: dict[str, Parameter] = {}
+        self.values: dict[str, Value] = {}
+        self._used: set[str] = set()
+        self._given: dict[str, Any] = {}
+        for layer in layers:
+            self._read(layer)
+        problems.stop_if_any()
+        for name, parameter in self.declared.items():
+            default = self.substitute(parameter.default, ("params", name))
+            self.values[name] = self._checked(name, default, self._given.get(name, default))
+        problems.parameters.clear()
+        problems.stop_if_any()
+
+    def substitute(self, value: Any, place: Place) -> Any:
+        """Replace every reference in a value."""
+        if isinstance(value, str) and (found := _REFERENCE.fullmatch(value)):
+            value = {"param": found[1]}
+        if isinstance(value, list):
+            return [self.substitute(each, (*place, index)) for index, each in enumerate(value)]
+        if not isinstance(value, dict):
+            return value
+        if "param" not in value:
+            return {key: self.substitute(each, (*place, key)) for key, each in value.items()}
+        reference = self._problems.check(Reference, value, place)
+        return None if reference is None else self._follow(reference, place)
+
+    def refuse_idle_settings(self) -> None:
+        for name in self._given:
+            if name not in self._used and self._given[name] != self.declared[name].default:
+                message = "is set, but nothing in the scenario uses it any more: remove the setting"
+                self._problems.add(("params", name), message)
+
+    def _read(self, layer: Layer) -> None:
+        mentioned = set(_mentions(layer.document))
+        for name, value in self._problems.table(layer.document.get("params", {}), ("params",)).items():
+            place = ("params", name)
+            if isinstance(value, dict):
+                earlier = self.declared[name].model_dump() if name in self.declared else {}
+                if parameter := self._problems.check(Parameter, earlier | value, place):
+                    self.declared[name] = parameter
+                    if "default" in value:
+                        self._given.pop(name, None)
+            elif name in self.declared:
+                self._given[name] = value
+            elif name in mentioned:
+                self.declared[name] = Parameter(default=value)
+            else:
+                self._problems.add(place, unknown("parameter", name, [*self.declared, *mentioned]))
+
+    def _follow(self, reference: Reference, place: Place) -> Any:
+        name = reference.param
+        if name not in self.values:
+            self._problems.add(place, unknown("parameter", name, self.values))
+            return None
+        self._used.add(name)
+        self._problems.parameters[place] = name
+        value = self.values[name]
+        if reference == Reference(param=name):
+            return value
+        if isinstance(value, bool | str):
+            self._problems.add(place, must_be("a number, since it is scaled", value))
+            return None
+        scaled = value * (1.0 if reference.times is None else reference.times)
+        scaled = scaled if reference.at_least is None else max(scaled, reference.at_least)
+        return round(scaled) if reference.whole and math.isfinite(scaled) else scaled
+
+    def _checked(self, name: str, default: Any, value: Any) -> Any:
+        parameter, fault = self.declared[name], None
+        if not isinstance(default, Value):
+            fault, value = must_be("a number, true, false or text", default), default
+        elif isinstance(default, bool):
+            fault = None if isinstance(value, bool) else must_be("true or false", value)
+        elif isinstance(default, str):
+            if not isinstance(value, str):
+                fault = must_be('text in "quotes"', value)
+            elif parameter.choices is not None and value not in parameter.choices:
+                fault = unknown("choice", value, parameter.choices)
+        elif isinstance(value, bool) or not isinstance(value, int | float):
+            fault = must_be("a number, like " + repr(default), value)
+        elif not abs(value) < 1e300:
+            fault = must_be("a finite number", value)
+        elif parameter.min is not None and value < parameter.min:
+            fault = must_be(f"at least {parameter.min:g}", value)
+        elif parameter.max is not None and value > parameter.max:
+            fault = must_be(f"at most {parameter.max:g}", value)
+        elif isinstance(default, float):
+            value = float(value)
+        elif value == int(value):
+            # A fraction is left for the setting that uses it to accept or refuse.
+            value = int(value)
+        if fault is not None:
+            self._problems.parameters.pop(("params", name), None)
+            self._problems.add(("params", name), fault)
+            return default if isinstance(default, Value) else 0
+        return value
+
+
+def _mentions(value: Any) -> Iterator[str]:
+    if isinstance(value, str) and (found := _REFERENCE.fullmatch(value)):
+        yield found[1]
+    elif isinstance(value, Mapping) and isinstance(value.get("param"), str):
+        yield value["param"]
+    elif isinstance(value, Mapping | list):
+        for each in value.values() if isinstance(value, Mapping) else value:
+            yield from _mentions(each)

@@ -1,0 +1,68 @@
+"""The types that a scenario can name: ours, and those of its plug-ins."""
+
+from collections.abc import Iterable
+from types import ModuleType
+from typing import Any
+
+from clearing.venues import book_venue, outside_buyer
+from clearing.venues.venue import Venue
+from institutions import (
+    banks,
+    central_bank,
+    dealers,
+    hedge_funds,
+    investors,
+    money_funds,
+    population,
+    resolution,
+    savers,
+)
+from institutions.population import Population
+from instruments import loans, securities
+from instruments.contracts import Contract
+from instruments.errors import InputError
+from instruments.securities import Cash, Security
+from marketsim.script import events
+from marketsim.script.event import Event
+
+_BASES: dict[str, type] = {
+    "asset type": Security,
+    "contract type": Contract,
+    "venue type": Venue,
+    "population type": Population,
+    "event type": Event,
+}
+_BUILT_IN = (
+    *(securities, loans, book_venue, outside_buyer, events),
+    *(population, banks, hedge_funds, money_funds, savers, dealers, investors),
+    *(central_bank, resolution),
+)
+
+
+class Parts:
+    """Classes by family and `type`. Each scenario has its own, so plug-ins affect no other."""
+
+    def __init__(self, modules: Iterable[ModuleType] = (), classes: Iterable[type] = ()) -> None:
+        self.families: dict[str, dict[str, Any]] = {family: {} for family in _BASES}
+        for module in (*_BUILT_IN, *modules):
+            for part in vars(module).values():
+                defined_here = isinstance(part, type) and part.__module__ == module.__name__
+                if defined_here and _family(part) and "type" in vars(part) and part is not Cash:
+                    self._add(part, str(module.__file__))
+        for part in classes:
+            self._add(part, "parts")
+
+    def _add(self, part: type, origin: str) -> None:
+        family = _family(part) if isinstance(part, type) else None
+        name = vars(part).get("type") if family else None
+        if family is None or not isinstance(name, str):
+            bases = ", ".join(base.__name__ for base in _BASES.values())
+            raise InputError(
+                f'{origin}: {part!r} must subclass one of {bases}, and name itself: type = "..."'
+            )
+        if self.families[family].setdefault(name, part) is not part:
+            raise InputError(f"{origin}: the {family} {name!r} is taken: give {part.__name__} another")
+
+
+def _family(part: type) -> str | None:
+    return next((family for family, base in _BASES.items() if issubclass(part, base)), None)

@@ -1,0 +1,129 @@
+"""Collecting a scenario's faults, and wording each with its place and its mend."""
+
+import re
+import typing
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from instruments.errors import InputError, unknown
+from marketsim.scenario.layers import Layer, locate
+from marketsim.scenario.toml_file import Place
+
+ModelT = TypeVar("ModelT", bound=BaseModel)
+MOST_SHOWN = 20
+
+_EXPECTED = {
+    "finite_number": "a finite number",
+    "float_type": "a number, without quotes",
+    "int_type": "a whole number, without quotes or a decimal point",
+    "bool_type": "true or false",
+    "string_type": 'text in "quotes"',
+    "list_type": "a list, like [a, b]",
+    "dict_type": "a table, like { key = value }",
+    "model_type": "a table, like { key = value }",
+    "time_type": 'a time of day, like "14:30:00"',
+    "greater_than": "more than {gt:g}",
+    "greater_than_equal": "at least {ge:g}",
+    "less_than": "less than {lt:g}",
+    "less_than_equal": "at most {le:g}",
+    "too_short": "at least {min_length} long",
+    "string_too_short": "at least {min_length} long",
+    "too_long": "at most {max_length} long",
+}
+
+
+class Problems:
+    def __init__(self, layers: Sequence[Layer]) -> None:
+        self._layers = layers
+        self._messages: list[str] = []
+        self.parameters: dict[Place, str] = {}
+        """The parameter that the value at a place came from."""
+
+    def add(self, place: Place, message: str) -> None:
+        where = locate(self._layers, place)
+        if (name := self.parameters.get(place)) is not None:
+            where = f"{locate(self._layers, ('params', name))} (used in {where})"
+        self._messages.append(f"{where}: {message}")
+
+    def stop_if_any(self) -> None:
+        if messages := list(dict.fromkeys(self._messages)):
+            more = len(messages) - MOST_SHOWN
+            rest = [f"... and {more} more"] if more > 0 else []
+            raise InputError("\n".join(messages[:MOST_SHOWN] + rest))
+
+    def table(self, value: Any, place: Place) -> dict[str, Any]:
+        if isinstance(value, dict):
+            return dict(value)
+        self.add(place, must_be(_EXPECTED["dict_type"], value))
+        return {}
+
+    def check(
+        self,
+        model: type[ModelT],
+        data: Any,
+        place: Place,
+        names: Mapping[str, Any] | None = None,
+        other_keys: Iterable[str] = (),
+    ) -> ModelT | None:
+        """Validate, and note every fault. `names` are those that the scenario declares."""
+        try:
+            return model.model_validate(data, context=names)
+        except ValidationError as error:
+            faults = error.errors()
+        misspelt = {each["loc"][:-1] for each in faults if each["type"] == "extra_forbidden"}
+        for fault in faults:
+            keys = tuple(key for key in fault["loc"] if key != "[key]")
+            if fault["type"] == "extra_forbidden":
+                known = [*_fields(model, keys[:-1]), *(other_keys if len(keys) == 1 else ())]
+                self.add(place + keys, unknown("key", keys[-1], known))
+            # A key that is missing beside an unknown one is most likely the same slip.
+            elif fault["type"] != "missing" or keys[:-1] not in misspelt:
+                self.add(place + _as_written(data, keys), _wording(fault))
+        return None
+
+
+def must_be(expected: str, value: Any) -> str:
+    shown = str(value).lower() if isinstance(value, bool) else repr(value)
+    return f"must be {expected}, not {shown[:60]}"
+
+
+def _wording(fault: ErrorDetails) -> str:
+    kind, context = fault["type"], fault.get("ctx", {})
+    if kind == "missing":
+        return "is missing: add it"
+    if kind == "value_error":
+        return str(context["error"])
+    if kind == "literal_error":
+        return unknown("choice", fault["input"], re.findall(r"'([^']*)'", context["expected"]))
+    if kind in _EXPECTED:
+        return must_be(_EXPECTED[kind].format(**context), fault["input"])
+    return fault["msg"]
+
+
+def _as_written(data: Any, keys: Place) -> Place:
+    """Drop the index that validation adds when it wraps a single value in a list."""
+    for length, key in enumerate(keys):
+        if isinstance(key, int) and not isinstance(data, list):
+            return keys[:length]
+        data = data.get(key) if isinstance(data, dict) else data[key] if data else None
+    return keys
+
+
+def _fields(model: type[BaseModel], keys: Place) -> list[str]:
+    """The keys that are valid in a table somewhere inside a model."""
+    for key in keys:
+        if isinstance(key, str) and key in model.model_fields:
+            model = next(_models(model.model_fields[key].annotation), model)
+    return list(model.model_fields)
+
+
+def _models(annotation: Any) -> typing.Iterator[type[BaseModel]]:
+    if typing.get_origin(annotation) is None and isinstance(annotation, type):
+        if issubclass(annotation, BaseModel):
+            yield annotation
+    else:
+        for inner in typing.get_args(annotation):
+            yield from _models(inner)

@@ -1,0 +1,189 @@
+"""A scenario, from a file, a name or Python."""
+
+import copy
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property, reduce
+from pathlib import Path
+from typing import Any, cast
+
+from instruments.errors import InputError, unknown
+from marketsim.scenario import catalog
+from marketsim.scenario.checking import TOP_KEYS, Checker
+from marketsim.scenario.layers import Layer, merge
+from marketsim.scenario.parameters import Parameter, Parameters, Value
+from marketsim.scenario.parts import Parts
+from marketsim.scenario.plugins import Plugin
+from marketsim.scenario.problems import Problems, must_be
+from marketsim.scenario.schema import FORMAT, Plan
+from marketsim.scenario.toml_file import Place, read_toml
+
+MOST_LAYERS = 50
+_NOT_MERGED = ("extends", "plugins", "params")
+
+
+class Scenario:
+    """What to simulate. It never changes: `set` returns a new one.
+
+    `document` has the keys of a scenario file. `parts` are your own classes of instrument,
+    venue, population or event, as a plug-in file would define them.
+    """
+
+    def __init__(
+        self, document: Mapping[str, Any], *, name: str = "scenario", parts: Iterable[type] = ()
+    ) -> None:
+        self.name = name
+        self.classes = tuple(parts)
+        self.plugins: tuple[Plugin, ...] = ()
+        self._layers: tuple[Layer, ...] = ()
+        if not isinstance(document, Mapping):
+            raise InputError(f"{name}: {must_be('a dict; Scenario.load reads a file', document)}")
+        self._extend(name, document, {}, Path(), ())
+
+    @classmethod
+    def load(cls, source: "Source") -> "Scenario":
+        """An installed scenario by its name, or a TOML file by its path."""
+        if isinstance(source, Scenario):
+            return source
+        if isinstance(source, Mapping):
+            return cls(source)
+        path = catalog.find(source)
+        scenario = cls({}, name=str(source) if source in catalog.installed() else path.stem)
+        scenario._layers = ()
+        scenario._read(path, scenario.name if source == scenario.name else str(path), ())
+        return scenario
+
+    def set(self, settings: Mapping[str, Any], *, label: str = "params") -> "Scenario":
+        """Change parameters by name, or any other key by its dotted path."""
+        if not settings:
+            return self
+        declared = self._declared()
+        document: dict[str, Any] = {}
+        for key, value in settings.items():
+            *outer, last = ["params", key] if key in declared else str(key).split(".")
+            if (first := [*outer, last][0]) not in TOP_KEYS or first in ("extends", "plugins"):
+                known = [*declared, *([] if declared and not outer else TOP_KEYS)]
+                raise InputError(f"{label}: {unknown('parameter', first, known)}")
+            change = reduce(lambda inner, name: {name: inner}, reversed(outer), {last: value})
+            document = _combine(document, change)
+        changed = copy.copy(self)
+        changed._layers += (Layer.of(label, document, {}, len(self._layers)),)
+        return changed
+
+    @property
+    def plan(self) -> Plan:
+        """The checked scenario. Raises `InputError` with every fault that was found."""
+        return self._resolved[0]
+
+    @property
+    def params(self) -> dict[str, Value]:
+        return dict(self._resolved[1].values)
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        """Each parameter's declaration."""
+        return dict(self._resolved[1].declared)
+
+    @contextmanager
+    def blaming_plugins(self) -> Iterator[None]:
+        """Report an error that came through a plug-in as bad input, with its file and line."""
+        try:
+            yield
+        except Exception as error:
+            # SimPy raises a copy of a process's error, with the original as its cause.
+            original = error
+            while type(original.__cause__) is type(original):
+                original = cast(Exception, original.__cause__)
+            for plugin in self.plugins:
+                if message := plugin.blame(original):
+                    raise InputError(message) from original
+            raise
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A plan holds plug-in classes, which another process must load for itself.
+        return {key: value for key, value in vars(self).items() if key != "_resolved"}
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name!r}>"
+
+    @cached_property
+    def _resolved(self) -> tuple[Plan, Parameters]:
+        problems = Problems(self._layers)
+        parameters = Parameters(self._layers, problems)
+        own = (
+            {key: value for key, value in layer.document.items() if key not in _NOT_MERGED}
+            for layer in self._layers
+        )
+        document = parameters.substitute(reduce(merge, own, {}), ())
+        problems.stop_if_any()
+        parameters.refuse_idle_settings()
+        parts = Parts([plugin.load() for plugin in self.plugins], self.classes)
+        return Checker(parts, self._layers, problems).plan(document), parameters
+
+    def _declared(self) -> list[str]:
+        tables = (layer.document.get("params") for layer in self._layers)
+        return [name for table in tables if isinstance(table, dict) for name in table]
+
+    def _read(self, path: Path, label: str, children: tuple[Path, ...]) -> None:
+        if path.resolve() in children or len(children) >= MOST_LAYERS:
+            raise InputError(
+                f"{children[-1]}: extends {label}, which leads back to itself or through more "
+                f"than {MOST_LAYERS} files: remove one `extends`"
+            )
+        self._extend(label, *read_toml(path), path.parent, (*children, path.resolve()))
+
+    def _extend(
+        self,
+        label: str,
+        document: Mapping[str, Any],
+        lines: Mapping[Place, int],
+        folder: Path,
+        children: tuple[Path, ...],
+    ) -> None:
+        here = Layer(label, {}, lines)
+        if isinstance(version := document.get("format"), int) and version > FORMAT:
+            raise InputError(
+                f"{here.describe(('format',))}: is {version}, and this version of marketsim reads "
+                f"up to {FORMAT}: upgrade marketsim"
+            )
+        if (parent := document.get("extends")) is not None:
+            try:
+                if not isinstance(parent, str | os.PathLike):
+                    raise InputError(must_be('a name or a path in "quotes"', parent))
+                path = catalog.find(parent, folder)
+            except InputError as error:
+                raise InputError(f"{here.describe(('extends',))}: {error}") from None
+            self._read(path, str(parent if parent in catalog.installed() else path), children)
+        files = document.get("plugins", [])
+        try:
+            if not isinstance(files, list) or not all(isinstance(f, str | Path) for f in files):
+                raise InputError(must_be('a list of files, like ["my_swap.py"]', files))
+            plugins = [Plugin.read(folder / file) for file in files]
+        except InputError as error:
+            raise InputError(f"{here.describe(('plugins',))}: {error}") from None
+        self.plugins = tuple(dict.fromkeys((*self.plugins, *plugins)))
+        self._layers += (self._layer(label, document, lines),)
+
+    def _layer(self, label: str, document: Mapping[str, Any], lines: Mapping[Place, int]) -> Layer:
+        """`steps = 100` over a parent that has `steps = "$steps"` sets that parameter."""
+        own, places = dict(document), dict(lines)
+        for key, value in document.items():
+            bound = any(layer.document.get(key) == f"${key}" for layer in self._layers)
+            params = own.get("params", {})
+            if bound and isinstance(value, int | float) and isinstance(params, Mapping):
+                if key in params:
+                    where = Layer(label, {}, lines).describe((key,))
+                    raise InputError(f"{where}: is set under [params] too: remove one of the two")
+                own["params"] = {**params, key: own.pop(key)}
+                places |= {("params", key): lines[(key,)]} if (key,) in lines else {}
+        return Layer.of(label, own, places, len(self._layers))
+
+
+Source = Scenario | Mapping[str, Any] | str | os.PathLike[str]
+
+
+def _combine(base: Any, change: Any) -> Any:
+    if not (isinstance(base, Mapping) and isinstance(change, Mapping)):
+        return change
+    return {**base, **{key: _combine(base.get(key), value) for key, value in change.items()}}

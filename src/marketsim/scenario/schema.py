@@ -1,0 +1,110 @@
+"""A scenario once it has been checked: what a simulation is built from."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from pydantic import Field
+
+from clearing.channels import Channels
+from clearing.clock import HOUR
+from clearing.haircuts import HaircutRule
+from clearing.market import MarketSettings
+from clearing.venues.venue import Venue
+from institutions.liquidator import Bankruptcy
+from institutions.population import Population, PopulationSettings
+from instruments.contracts import Contract
+from instruments.securities import Security
+from instruments.terms import Amount, Steps, Terms
+from marketsim.script.event import Event
+from marketsim.script.stage import InstitutionName
+
+FORMAT = 1
+Record = Literal["all", "summary"]
+
+
+class RunSettings(Terms):
+    """The keys at the top of a scenario file."""
+
+    format: int = Field(FORMAT, ge=1)
+    """The version of the scenario format."""
+    description: str = ""
+    """What it models. The first line is its title."""
+    steps: Steps = 250
+    step_hours: float = Field(24.0, ge=1e-6, le=24 * 3660)
+    """The length of a step. Its phases keep their proportions."""
+    steps_per_year: float = Field(252.0, gt=0, le=10**12)
+    """Turns yearly rates into a step's interest."""
+    record: Record = "all"
+    """Whether to keep all tables, or the summary alone."""
+    record_every: Steps = 1
+    """Steps between records of prices, balance sheets, positions, pnl and exposures."""
+    market: MarketSettings = MarketSettings()
+    channels: Channels = Channels()
+    bankruptcy: Bankruptcy = Bankruptcy()
+
+    @property
+    def step_length(self) -> int:
+        return round(self.step_hours * HOUR)
+
+
+class Placement(Terms):
+    """Who an opening contract is between, and its size."""
+
+    lender: InstitutionName
+    borrower: InstitutionName
+    """If either is a population, each of its members gets such a contract."""
+    amount: Amount = 0.0
+    """The notional. With none it is an undrawn credit line."""
+    pledged: Amount | None = None
+    """Units of collateral. By default, just enough."""
+    drawable: bool = True
+    """Whether the borrower of a loan may ask for more, and repay early."""
+
+
+@dataclass(frozen=True)
+class AssetPlan:
+    security: Security
+    haircut: HaircutRule
+    venue: tuple[type[Venue[Any]], Terms] | None
+
+
+@dataclass(frozen=True)
+class ContractPlan:
+    terms: Contract
+    placement: Placement
+    place: str
+    """Where it was written, for faults that show only when it is opened."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    settings: RunSettings
+    assets: dict[str, AssetPlan]
+    populations: dict[str, tuple[type[Population[Any]], PopulationSettings]]
+    contracts: dict[str, ContractPlan]
+    events: dict[str, Event]
+
+    def document(self) -> dict[str, Any]:
+        """The same scenario with every default written out, and no references left."""
+
+        def typed(kind: Any, terms: Terms) -> dict[str, Any]:
+            return {"type": kind.type, **terms.model_dump(mode="json")}
+
+        return {
+            **self.settings.model_dump(mode="json"),
+            "assets": {
+                name: typed(asset.security, asset.security)
+                | {"haircut": asset.haircut.model_dump(), "venue": asset.venue and typed(*asset.venue)}
+                for name, asset in self.assets.items()
+            },
+            "populations": {key: typed(*each) for key, each in self.populations.items()},
+            "contracts": {
+                key: typed(each.terms, each.terms) | each.placement.model_dump()
+                for key, each in self.contracts.items()
+            },
+            "events": {
+                key: typed(event, event)
+                | {"shock": event.is_shock if event.shock is None else event.shock}
+                for key, event in self.events.items()
+            },
+        }

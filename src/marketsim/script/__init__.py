@@ -1,0 +1,1 @@
+"""Scripted events, and the conditions that fire them."""

@@ -1,0 +1,244 @@
+"""The built-in scripted events."""
+
+import math
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from clearing.accounts import OUTSIDE, OUTSIDE_NAME
+from clearing.batch import CASH
+from clearing.columns import pro_rata
+from clearing.journal import NOBODY
+from instruments.terms import (
+    LARGEST_AMOUNT,
+    Amount,
+    AssetName,
+    ContractName,
+    ListedAssetName,
+    PopulationName,
+    Positive,
+    Rate,
+    Share,
+    Steps,
+)
+from marketsim.script.event import Event, Process
+from marketsim.script.stage import InstitutionName, Stage
+
+SCRIPTED = "scripted"
+
+
+class _AssetEvent(Event):
+    asset: AssetName
+
+    @model_validator(mode="after")
+    def _not_cash(self) -> Self:
+        if self.asset == "cash":
+            raise ValueError("cash is the unit of account, and cannot be shocked: name a security")
+        return self
+
+
+class FundamentalShock(_AssetEvent):
+    """An asset loses part of its fundamental value for good."""
+
+    type = "fundamental_shock"
+
+    loss: float = Field(ge=-100, le=1)
+    """The fraction lost; negative for a gain."""
+    over: Steps = 1
+    """Steps over which it unfolds, at an even rate."""
+
+    def apply(self, stage: Stage) -> Process:
+        system, market = stage.system, stage.system.market
+        span = f" over {self.over} steps" if self.over > 1 else ""
+        reason = f"{self.asset} loses {self.loss * 100:.4g}% of its value{span}"
+        system.journal.note(SCRIPTED, amounts=self.loss, reason=reason, asset=self.asset)
+        for _ in range(self.over):
+            market.worth[market.index[self.asset]] *= (1 - self.loss) ** (1 / self.over)
+            market.revalue()
+            yield system.clock.at(system.clock.now + system.clock.step_length)
+
+
+class PriceShock(_AssetEvent):
+    """Traders mark an asset down for a while, though its fundamental is unchanged."""
+
+    type = "price_shock"
+
+    loss: float = Field(ge=-100, lt=1)
+    """The fraction by which their valuation falls; negative for a rise."""
+    half_life: Positive = 10.0
+    """Steps in which half of it fades."""
+
+    def apply(self, stage: Stage) -> None:
+        market = stage.system.market
+        market.sentiment[market.index[self.asset]] += math.log1p(-self.loss)
+        market.sentiment_decay[market.index[self.asset]] = 0.5 ** (1 / self.half_life)
+        reason = f"traders mark {self.asset} down by {self.loss * 100:.4g}%"
+        stage.system.journal.note(SCRIPTED, amounts=self.loss, reason=reason, asset=self.asset)
+
+
+class HaircutChange(_AssetEvent):
+    """An asset's haircut, and the base that it returns to, are set anew."""
+
+    type = "haircut"
+
+    to: float = Field(ge=0, lt=1)
+
+    def apply(self, stage: Stage) -> None:
+        market = stage.system.market
+        asset = market.index[self.asset]
+        market.base_haircuts[asset] = market.haircuts[asset] = self.to
+        reason = f"the haircut on {self.asset} is set to {self.to * 100:.4g}%"
+        stage.system.journal.note(SCRIPTED, amounts=self.to, reason=reason, asset=self.asset)
+
+
+class RateChange(Event):
+    """The policy rate is set anew. Loans follow at their next roll-over, and bonds reprice."""
+
+    type = "rate"
+
+    to: Rate
+
+    def apply(self, stage: Stage) -> None:
+        stage.system.market.rate = self.to
+        stage.system.market.revalue()
+        reason = f"the policy rate is set to {self.to * 100:.4g}%"
+        stage.system.journal.note(SCRIPTED, amounts=self.to, reason=reason)
+
+
+class Withdrawal(Event):
+    """Lenders ask for part of their money back. Term loans that are not maturing stay."""
+
+    type = "withdrawal"
+
+    institution: InstitutionName
+    """The borrower."""
+    share: Share
+    instrument: ContractName | None = None
+    """Only contracts of this type."""
+    lender: InstitutionName | None = None
+    """Only this lender."""
+
+    def apply(self, stage: Stage) -> None:
+        system, table = stage.system, stage.system.contracts
+        borrowers = stage.accounts_of(self.institution)
+        rows = system.funding.callable(system.graph.debts_of(borrowers))
+        if self.instrument is not None:
+            rows = rows[table.of_type(self.instrument)[rows]]
+        if self.lender is not None:
+            rows = rows[np.isin(table.lender[rows], stage.accounts_of(self.lender))]
+        amounts = self.share * table.notional[rows]
+        reason = f"{self.share * 100:.4g}% of {self.instrument or 'funding'} is withdrawn"
+        called = np.bincount(table.borrower[rows], amounts, len(system.accounts))[borrowers]
+        system.journal.note(SCRIPTED, borrowers, NOBODY, called, reason)
+        system.calls.call_repayment(rows, amounts, "a scripted withdrawal")
+
+
+class Default(Event):
+    """An institution fails, whatever its books say. Creditors get what its estate is worth."""
+
+    type = "default"
+
+    institution: InstitutionName
+
+    @model_validator(mode="after")
+    def _can_fail(self) -> Self:
+        if self.institution == OUTSIDE_NAME:
+            raise ValueError("the rest of the world cannot fail: name an institution")
+        return self
+
+    def apply(self, stage: Stage) -> None:
+        accounts = stage.accounts_of(self.institution)
+        stage.system.journal.note(SCRIPTED, accounts, reason="it is put into default")
+        stage.system.defaults.declare(accounts, SCRIPTED)
+
+
+class PolicyChange(Event):
+    """An authority's policy is switched on or off."""
+
+    type = "policy"
+    is_shock = False
+
+    population: PopulationName
+    policy: str
+    """The switch: lending or purchases for a central bank, resolving for a resolution authority."""
+    on: bool = True
+
+    def apply(self, stage: Stage) -> None:
+        if (population := stage.populations.get(self.population)) is not None:
+            population.switched_on[self.policy] = self.on
+            reason = f"{self.policy} is switched {'on' if self.on else 'off'}"
+            stage.system.journal.note(SCRIPTED, population.accounts, reason=reason)
+
+
+class Transfer(Event):
+    """Cash is paid for nothing in return, as far as the payer has it: a rescue, or a fine."""
+
+    type = "transfer"
+    is_shock = False
+
+    source: InstitutionName = OUTSIDE_NAME
+    target: InstitutionName = OUTSIDE_NAME
+    amount: Amount
+    """What each source pays each target."""
+
+    @model_validator(mode="after")
+    def _between_two(self) -> Self:
+        if self.source == self.target:
+            raise ValueError("name who is paid in `target`, or who pays in `source`")
+        return self
+
+    def apply(self, stage: Stage) -> None:
+        ledger = stage.system.ledger
+        payers, payees = stage.accounts_of(self.source), stage.accounts_of(self.target)
+        sources, targets = np.repeat(payers, len(payees)), np.tile(payees, len(payers))
+        paid = pro_rata(sources, np.full(len(sources), self.amount), ledger.spendable())
+        ledger.commit(ledger.batch("capital flows").transfer(sources, targets, CASH, paid))
+        for party, other, sign in ((targets, sources, 1), (sources, targets, -1)):
+            inside = party != OUTSIDE
+            reason = "it is given cash" if sign > 0 else "it pays cash away"
+            stage.system.journal.note(SCRIPTED, party[inside], other[inside], paid[inside], reason)
+
+
+class CutLine(Event):
+    """A lending relationship ends: nothing more is lent, and nothing is rolled over."""
+
+    type = "cut_line"
+
+    lender: InstitutionName
+    borrower: InstitutionName
+
+    def apply(self, stage: Stage) -> None:
+        system, table = stage.system, stage.system.contracts
+        rows = system.graph.cut(stage.accounts_of(self.lender), stage.accounts_of(self.borrower))
+        parties = table.borrower[rows], table.lender[rows]
+        system.journal.note_by_pair(SCRIPTED, *parties, table.notional[rows], "its line is cut")
+
+
+class Order(Event):
+    """An institution sends an order, which arrives after its population's latency."""
+
+    type = "order"
+
+    institution: InstitutionName
+    asset: ListedAssetName
+    quantity: float = Field(ge=-LARGEST_AMOUNT, le=LARGEST_AMOUNT)
+    """Units to buy, or to sell if negative."""
+    limit: Positive | None = None
+    """The worst price that it accepts. By default, 10% from the reference price."""
+    time_in_force: Literal["day", "gtc", "ioc", "fok"] = "ioc"
+
+    @model_validator(mode="after")
+    def _can_trade(self) -> Self:
+        if self.institution == OUTSIDE_NAME:
+            raise ValueError("the rest of the world sends no orders: name an institution")
+        return self
+
+    def apply(self, stage: Stage) -> None:
+        senders = stage.accounts_of(self.institution)
+        reason = f"it sends an order to {'buy' if self.quantity > 0 else 'sell'} {self.asset}"
+        stage.system.journal.note(SCRIPTED, senders, NOBODY, abs(self.quantity), reason, self.asset)
+        for population in stage.populations.values():
+            if (members := np.isin(population.accounts, senders)).any():
+                quantities = self.quantity * members
+                population.send(self.asset, quantities, self.limit, time_in_force=self.time_in_force)

@@ -1,0 +1,34 @@
+"""What a scripted event acts on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import AfterValidator
+
+from clearing.system import System
+from institutions.population import Population
+from instruments.arrays import Ints
+from instruments.errors import InputError, unknown
+from instruments.terms import declared
+
+InstitutionName = Annotated[str, AfterValidator(declared("institution"))]
+"""One institution's name, or a population's key for all its members."""
+
+
+@dataclass(frozen=True)
+class Stage:
+    system: System
+    populations: Mapping[str, Population[Any]]
+    """Those that have members, by key."""
+    groups: Mapping[str, Ints]
+    """The accounts of every population, by key."""
+
+    def accounts_of(self, name: str) -> Ints:
+        if name in self.groups:
+            return self.groups[name]
+        names = self.system.accounts.names
+        if name not in names:
+            raise InputError(unknown("institution", name, [*self.groups, *names]))
+        return np.array([names.index(name)])

@@ -1,0 +1,145 @@
+"""The SimPy loop."""
+
+import numbers
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from clearing.clock import Phase, Turn
+from institutions.liquidator import Liquidator
+from instruments.errors import InputError
+from marketsim.opening import set_stage
+from marketsim.results.manifest import FailedInstitution, Manifest, PluginFile, library_versions
+from marketsim.results.recorder import Recorder
+from marketsim.results.result import Result
+from marketsim.results.summary import Tally
+from marketsim.scenario.scenario import Scenario, Source
+from marketsim.scenario.schema import Record
+from marketsim.script.event import Process
+
+Progress = Callable[[int, int], None]
+"""Is told the steps done and the steps in all."""
+
+
+class Simulation:
+    """One run of a scenario, at its opening state until `run` is called.
+
+    Add your own SimPy processes to `env`; they reach the market through `system` and
+    `populations`.
+    """
+
+    def __init__(
+        self,
+        scenario: Source,
+        params: Mapping[str, Any] | None = None,
+        seed: int = 0,
+        *,
+        record: Record | None = None,
+    ) -> None:
+        self.scenario = Scenario.load(scenario).set(params or {})
+        if record is not None:
+            self.scenario = self.scenario.set({"record": record}, label="record")
+        self.seed, plan = checked_seed(seed), self.scenario.plan
+        self._settings = settings = plan.settings
+        with self.scenario.blaming_plugins():
+            self._stage = stage = set_stage(plan, self.seed)
+        self.system, self.populations = stage.system, stage.populations
+        self.clock, self.env = stage.system.clock, stage.system.clock.env
+        self.accounts_of = stage.accounts_of
+        self._tally = Tally(stage)
+        keep = settings.record == "all"
+        self._recorder = Recorder(stage, settings.record_every, settings.steps) if keep else None
+        self._started = False
+
+        for event in plan.events.values():
+            if event.enabled:
+                self.env.process(event.process(stage))
+        for population in self.populations.values():
+            self.env.process(population.process())
+        self.env.process(Liquidator(settings.bankruptcy, self.system).process())
+
+    def run(self, progress: Progress | None = None) -> Result:
+        if self._started:
+            raise InputError("a simulation runs once: make a new one to run it again")
+        self._started = True
+        with self.scenario.blaming_plugins():
+            self._audit_and_record()
+            self.env.run(until=self.env.process(self._steps(progress)))
+            return self._result()
+
+    def _steps(self, progress: Progress | None) -> Process:
+        """Institutions act at each phase's time, between the engine's opening and closing turns."""
+        system, clock = self.system, self.clock
+        schedule = (
+            (Phase.EVENTS, Turn.OPENING, system.market.draw_news),
+            (Phase.MATURITIES, Turn.OPENING, system.pay_flows),
+            (Phase.MATURITIES, Turn.CLOSING, system.funding.mature),
+            (Phase.MARKING, Turn.OPENING, system.mark),
+            (Phase.MARGIN, Turn.OPENING, system.calls.call_margin),
+            (Phase.FUNDING, Turn.CLOSING, system.funding.match),
+            (Phase.TRADING, Turn.OPENING, system.exchange.open),
+            (Phase.SETTLEMENT, Turn.OPENING, system.settle),
+            (Phase.DEFAULTS, Turn.CLOSING, system.defaults.resolve),
+            (Phase.AUDIT, Turn.LAST, self._audit_and_record),
+        )
+        for step in range(1, self._settings.steps + 1):
+            for phase, turn, action in schedule:
+                yield clock.at(clock.time_of(phase, step), turn)
+                action()
+            if progress is not None:
+                progress(step, self._settings.steps)
+
+    def _audit_and_record(self) -> None:
+        pnl = self.system.audit()
+        events, trades = self.system.journal.take()
+        self._tally.record(events, trades)
+        if self._recorder is not None:
+            self._recorder.record(pnl, events, trades)
+
+    def _result(self) -> Result:
+        names, groups = self.system.accounts.names, self._stage.groups
+        keys = {account: key for key, accounts in groups.items() for account in accounts.tolist()}
+        manifest = Manifest(
+            name=self.scenario.name,
+            seed=self.seed,
+            params=self.scenario.params,
+            summary=self._tally.summary(),
+            warnings=self._tally.warnings,
+            failures=[
+                FailedInstitution(
+                    step=failure.step,
+                    institution=names[failure.account],
+                    population=keys[failure.account],
+                    cause=failure.cause,
+                    reason=failure.reason,
+                    equity=failure.equity,
+                )
+                for failure in self.system.defaults.failures
+            ],
+            versions=library_versions(),
+            plugins=[PluginFile(path=p.path, sha256=p.digest) for p in self.scenario.plugins],
+            scenario=self.scenario.plan.document(),
+        )
+        if self._recorder is None:
+            return Result(manifest, {})
+        return Result(manifest, self._recorder.finish(), self._recorder.spool)
+
+
+def run(
+    scenario: Source,
+    params: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    *,
+    record: Record | None = None,
+) -> Result:
+    """Run a scenario: an installed one's name, a TOML file's path, a dict, or a `Scenario`.
+
+    `params` sets parameters by name, or any other key by its dotted path. With
+    `record="summary"` no tables are kept.
+    """
+    return Simulation(scenario, params, seed, record=record).run()
+
+
+def checked_seed(seed: object) -> int:
+    if isinstance(seed, bool) or not isinstance(seed, numbers.Integral) or not 0 <= int(seed) < 2**63:
+        raise InputError(f"seed: must be a whole number from 0 to 2**63 - 1, not {seed!r}")
+    return int(seed)
