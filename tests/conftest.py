@@ -11,3 +11,10 @@ def reference_data():
     if not folder:
         pytest.skip("set MARKETSIM_TEST_DATA to the folder of reference data")
     return Path(folder)
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty working folder."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path

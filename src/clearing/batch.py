@@ -1,9 +1,9 @@
 """Postings that succeed or fail together."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from clearing.contract_table import ContractTable
 from instruments.arrays import Floats, Ints
@@ -89,7 +89,7 @@ class Batch:
         return self
 
 
-def _columns(amounts: ArrayLike, *keys: ArrayLike) -> tuple[Floats, *tuple[Ints, ...]]:
+def _columns(amounts: ArrayLike, *keys: ArrayLike) -> tuple[NDArray[Any], ...]:
     amount = np.asarray(amounts, dtype=np.float64)
     key = [np.asarray(each, dtype=np.int64) for each in keys]
     shape = np.broadcast(amount, *key).shape or (1,)

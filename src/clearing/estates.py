@@ -65,16 +65,15 @@ class Estates:
         )
 
 
-def assign(ledger: Ledger, rows: Ints, buyer: int, cause: str) -> Ints:
+def assign(ledger: Ledger, rows: Ints, buyer: int, cause: str) -> None:
     """Sell contracts, with their collateral, to a new lender at book value."""
     table = ledger.contracts
     rows = rows[(table.lender[rows] != buyer) & (table.borrower[rows] != buyer)]
     rows = rows[(table.notional[rows] > 0) | (table.pledged[rows] > 0)]
     if not len(rows):
-        return rows
+        return
     new, notional, pledged = table.copy(rows, buyer), table.notional[rows], table.pledged[rows]
     batch = ledger.batch(cause).transfer(buyer, table.lender[rows], CASH, table.value[rows])
     batch.resize(rows, -notional).resize(new, notional)
     ledger.commit(batch.pledge(rows, -pledged).pledge(new, pledged))
     table.end(rows)
-    return new

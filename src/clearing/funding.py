@@ -58,7 +58,7 @@ class Funding:
             ledger.commit(ledger.batch("borrowing").lend(rows, amounts))
 
     def mature(self) -> None:
-        """Renew the loans that mature, call those that do not roll over, and end other contracts."""
+        """Renew the loans that mature, call those that do not roll over, and end the rest."""
         ledger, table = self._ledger, self._ledger.contracts
         maturing = table.live & (table.matures <= self._clock.step)
         ending = np.flatnonzero(maturing & table.funded & ~table.rolls_over)

@@ -1,6 +1,6 @@
 """The contracts seen by counterparty."""
 
-from collections.abc import Iterable
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -22,15 +22,15 @@ class ExposureGraph:
         self._graph.add_nodes_from(range(len(accounts)))
         self._drawn = np.zeros(0, dtype=bool)
         self._version = -1
+        self._into: dict[int, Ints] = {}
+        self._out_of: dict[int, Ints] = {}
 
     def debts_of(self, borrowers: Ints) -> Ints:
         """The contracts under which these accounts borrow, or could."""
-        into = self._synced().pred
-        return _rows(row for each in borrowers.tolist() for e in into[each].values() for row in e)
+        return _edges(self._synced().pred, self._into, borrowers)
 
     def claims_of(self, lenders: Ints) -> Ints:
-        out = self._synced().succ
-        return _rows(row for each in lenders.tolist() for e in out[each].values() for row in e)
+        return _edges(self._synced().succ, self._out_of, lenders)
 
     def lines_to(self, borrowers: Ints) -> Ints:
         """Who can borrow from whom: the contracts on which these accounts may ask for more."""
@@ -50,6 +50,8 @@ class ExposureGraph:
             drawn = np.append(self._drawn, np.zeros(len(table) - len(self._drawn), dtype=bool))
             for row in np.flatnonzero(drawn != table.live).tolist():
                 ends = int(table.lender[row]), int(table.borrower[row])
+                self._out_of.pop(ends[0], None)
+                self._into.pop(ends[1], None)
                 if drawn[row]:
                     self._graph.remove_edge(*ends, key=row)
                 else:
@@ -58,5 +60,12 @@ class ExposureGraph:
         return self._graph
 
 
-def _rows(rows: Iterable[int]) -> Ints:
-    return np.sort(np.fromiter(rows, dtype=np.int64))
+def _edges(neighbours: Any, known: dict[int, Ints], accounts: Ints) -> Ints:
+    """The keys of these accounts' edges. `known` remembers each account's until they change."""
+    found = [np.zeros(0, dtype=np.int64)]
+    for account in accounts.tolist():
+        if account not in known:
+            keys = (key for edges in neighbours[account].values() for key in edges)
+            known[account] = np.fromiter(keys, dtype=np.int64)
+        found.append(known[account])
+    return np.sort(np.concatenate(found))

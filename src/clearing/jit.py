@@ -1,10 +1,12 @@
 """How every numba kernel is compiled."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import ParamSpec, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numpy.typing import ArrayLike
 
 from instruments.arrays import Floats, read_only
@@ -26,6 +28,14 @@ def kernel(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Res
         # No folder is writable, or the function has no source file.
         compiled = numba.njit(function)
     return cast(Callable[_Arguments, _Result], compiled)
+
+
+@contextmanager
+def on_compile(notify: Callable[[], None]) -> Iterator[None]:
+    """Call `notify` whenever numba starts to compile, which a cached kernel does not."""
+    methods = {"on_start": lambda *_: notify(), "on_end": lambda *_: None}
+    with event.install_listener("numba:compile", type("Notice", (event.Listener,), methods)()):
+        yield
 
 
 def kernel_input(values: ArrayLike) -> Floats:

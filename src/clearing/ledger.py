@@ -196,8 +196,9 @@ class Ledger:
                 f"{self._when()}: {batch.cause}: the postings of {self.assets[asset]}, the "
                 f"largest to {name}, are out of balance by {residue[asset]:.6g}"
             )
-        for cause, account, asset, quantity in batch.entries:
-            _add(gains, cause, total(account, quantity * self._prices[asset], count))
+        for entry in batch.entries:
+            values = entry.quantities * self._prices[entry.assets]
+            _add(gains, entry.cause, total(entry.accounts, values, count))
         change = total(accounts * width + assets, quantities, count * width)
         moved = total(accounts, gross * self._unit_size[assets], count)
         return self._positions + change.reshape(count, width), moved

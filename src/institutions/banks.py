@@ -71,8 +71,9 @@ class Banks(Population[BankSettings]):
             name: draw.draw(self.stream(f"holding {name}"), len(self))
             for name, draw in opening.holdings.items()
         }
-        rest = 1 - opening.cash - opening.interbank - sum(shares.values(), np.zeros(len(self)))
-        for name, share in [("cash", opening.cash), *shares.items(), (opening.remainder, rest)]:
+        cash = np.full(len(self), opening.cash)
+        rest = 1 - cash - opening.interbank - sum(shares.values(), np.zeros(len(self)))
+        for name, share in [("cash", cash), *shares.items(), (opening.remainder, rest)]:
             self.endow(name, np.maximum(share, 0.0) * self._sizes / prices[self.asset_index(name)])
 
     def open_borrowing(self) -> None:
@@ -139,7 +140,7 @@ class Banks(Population[BankSettings]):
 
     def _unsecured_claims(self) -> Ints:
         rows = self.claims
-        return rows[self.system.contracts.collateral[rows] == UNSECURED]
+        return np.extract(self.system.contracts.collateral[rows] == UNSECURED, rows)
 
     def _emergency_debt(self) -> Floats:
         """What each owes lenders of last resort, which it refinances as soon as it can."""

@@ -89,7 +89,10 @@ class CentralBank(Population[CentralBankSettings]):
 
     def figures(self) -> dict[str, float]:
         self._count()
-        return {"central_bank_lending_peak": self._peak_lending, "asset_purchases": self._spent}
+        return {
+            "central_bank_lending_peak": self._peak_lending,
+            "central_bank_purchases": self._spent,
+        }
 
     def _count(self) -> None:
         table, held = self.system.contracts, self.system.ledger.positions[self.accounts[0]]

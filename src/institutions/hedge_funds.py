@@ -73,7 +73,8 @@ class HedgeFunds(Population[HedgeFundSettings]):
         used = None
         if opening is not None:
             haircut = self._haircut(self.tradable)
-            drawn = np.exp(self.stream("leverage").uniform(*np.log(opening.leverage), len(self)))
+            low, high = np.log(opening.leverage)
+            drawn = np.exp(self.stream("leverage").uniform(low, high, len(self)))
             capital = np.maximum(1 / drawn, ratio(haircut, np.array(opening.most_of_capacity), 1.0))
             used = np.clip((1 - capital) / (1 - haircut), 0.0, 1.0)
         repo.open(self, used)
@@ -112,7 +113,7 @@ class HedgeFunds(Population[HedgeFundSettings]):
         }
         terms.liquidation.sell(self, -cash, excess)
         values = np.minimum(self._purchases, np.maximum(cash, 0.0))[:, None] * self._weights
-        for asset in np.flatnonzero(values.any(axis=0)):
+        for asset in np.flatnonzero(values.any(axis=0)).tolist():
             limit = market.references[asset] * (1 + terms.target.max_premium)
             self.send(asset, values[:, asset] / limit, limit)
 

@@ -3,10 +3,12 @@
 import numpy as np
 from pydantic import Field
 
-from clearing.columns import pro_rata
+from clearing.columns import pro_rata, total
 from institutions.opening import ShareDraw, balancing_debt, open_contracts, savers
+from institutions.policies.liquidation import Liquidation
 from institutions.policies.unwind import Unwind, Unwinding
 from institutions.population import Population, TakerSettings
+from instruments.arrays import Floats
 from instruments.loans import MoneyFundShare
 from instruments.terms import PopulationName, Rate, Share, Terms
 
@@ -17,7 +19,7 @@ class MoneyFundOpening(Terms):
     cash: float = Field(0.15, ge=0, lt=1)
     """Share of assets."""
     capital: ShareDraw = ShareDraw(low=0.02, high=0.05)
-    """The losses that it and its sponsor can bear before breaking the buck, as a share of assets."""
+    """What it and its sponsor can lose before breaking the buck, as a share of assets."""
     investors: PopulationName | None = None
     """Who holds its shares; by default, outsiders."""
     spread: Rate = 0.0
@@ -33,6 +35,8 @@ class MoneyFundSettings(TakerSettings):
     """The share of its assets that it recalls in a step, beyond what redemptions force."""
     unwind: Unwind = Unwind()
     """How it sells collateral that it has seized."""
+    liquidation: Liquidation = Liquidation()
+    """How it sells when its cash and the loans that it has called will not meet redemptions."""
 
 
 class MoneyFunds(Population[MoneyFundSettings]):
@@ -57,14 +61,12 @@ class MoneyFunds(Population[MoneyFundSettings]):
 
     def lend(self) -> None:
         system, table, terms = self.system, self.system.contracts, self.settings
-        claims, assets = self.claims, self.assets
-        recalled = np.bincount(self.member_of(table.lender[claims]), table.due[claims], len(self))
-        cash = self.spare_cash + recalled
+        assets, cash = self.assets, self._expected_cash()
         wanted = np.minimum(
             terms.minimum_cash * assets - cash, np.maximum(terms.max_recall * assets, -cash)
         )
         if np.any(wanted > 0):
-            rows = system.funding.callable(claims)
+            rows = system.funding.callable(self.claims)
             members = self.member_of(table.lender[rows])
             amounts = pro_rata(members, (table.notional - table.due)[rows], wanted)
             system.funding.withdraw(rows, amounts, "the lender is short of cash")
@@ -74,4 +76,11 @@ class MoneyFunds(Population[MoneyFundSettings]):
         self.system.funding.offer(self.accounts, spare)
 
     def trade(self) -> None:
+        self.settings.liquidation.sell(self, -self._expected_cash(), {})
         self._unwinding.sell(self, "it is seized collateral", keep=self._own)
+
+    def _expected_cash(self) -> Floats:
+        table, rows = self.system.contracts, self.claims
+        return self.spare_cash + total(
+            self.member_of(table.lender[rows]), table.due[rows], len(self)
+        )

@@ -147,13 +147,14 @@ class Population(Generic[SettingsT]):
         """The population's SimPy process. Override it to act at other times."""
         clock = self.system.clock
         session = clock.time_of(Phase.SETTLEMENT) - clock.time_of(Phase.TRADING)
+        earliest, latest = self.settings.sends_between
         while True:
             yield clock.next(Phase.MATURITIES)
             self.lend()
             yield clock.next(Phase.FUNDING)
             self.fund()
             yield clock.next(Phase.TRADING)
-            moments = self._timing.uniform(*self.settings.sends_between, len(self))
+            moments = self._timing.uniform(earliest, latest, len(self))
             self._delays = (moments * (session - 1)).astype(np.int64)
             self.trade()
             self._delays = np.zeros_like(self._delays)
@@ -178,7 +179,8 @@ class Population(Generic[SettingsT]):
     def spare_cash(self) -> Floats:
         """Cash less open calls; negative if the calls exceed it."""
         ledger = self.system.ledger
-        return ledger.free()[self.accounts, CASH] - self.system.calls.owed()[self.accounts]
+        spare: Floats = ledger.free()[:, CASH] - self.system.calls.owed()
+        return spare[self.accounts]
 
     @property
     def tradable(self) -> Floats:

@@ -140,6 +140,10 @@ def run(
 
 
 def checked_seed(seed: object) -> int:
-    if isinstance(seed, bool) or not isinstance(seed, numbers.Integral) or not 0 <= int(seed) < 2**63:
+    if (
+        isinstance(seed, bool)
+        or not isinstance(seed, numbers.Integral)
+        or not 0 <= int(seed) < 2**63
+    ):
         raise InputError(f"seed: must be a whole number from 0 to 2**63 - 1, not {seed!r}")
     return int(seed)

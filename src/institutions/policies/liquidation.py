@@ -11,6 +11,8 @@ from institutions.population import Population
 from instruments.arrays import Floats
 from instruments.terms import AssetName, Share, Terms
 
+_FOR_CASH = "to raise cash"
+
 
 class Liquidation(Terms):
     order: list[AssetName] = Field([])
@@ -30,14 +32,18 @@ class Liquidation(Terms):
         held = np.maximum(seller.tradable, 0.0)
         room, sold = self.daily_limit * held, np.zeros_like(held)
         if np.any(shortfall > 0):
-            excess = {"to raise cash": self._to_raise(seller, held, shortfall), **excess}
-        market = seller.system.market
+            excess = {_FOR_CASH: self._to_raise(seller, held, shortfall), **excess}
+        market, venues = seller.system.market, seller.system.exchange.venues
         for reason, values in excess.items():
             values = np.maximum(np.minimum(values, room) - sold, 0.0)
             sold += values
-            for asset in np.flatnonzero(values.any(axis=0)):
+            for asset in np.flatnonzero(values.any(axis=0)).tolist():
+                units = values[:, asset] / market.prices[asset]
+                if reason == _FOR_CASH:
+                    # Rounded down to nothing, a small sale would let a small call be fatal.
+                    units = np.maximum(units, (units > 0) * venues[asset].lot)
                 limit = market.references[asset] * (1 - self.max_discount)
-                seller.send(asset, -values[:, asset] / market.prices[asset], limit, forced=reason)
+                seller.send(asset, -units, limit, forced=reason)
 
     def spread(self, seller: Population[Any], held: Floats, amounts: Floats) -> Floats:
         """Split a sale of so much value across holdings."""

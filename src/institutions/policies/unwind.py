@@ -33,6 +33,6 @@ class Unwinding:
     def sell(self, seller: Population[Any], reason: str, keep: Floats | float = 0.0) -> None:
         system = seller.system
         offers = self.offers(system.ledger.positions[seller.accounts] - keep)
-        for asset in system.exchange.listed[offers.any(axis=0)[system.exchange.listed]]:
+        for asset in np.intersect1d(system.exchange.listed, np.nonzero(offers)[1]).tolist():
             limit = system.market.references[asset] * (1 - self.terms.max_discount)
             seller.send(asset, -offers[:, asset], limit, forced=reason)

@@ -19,7 +19,9 @@ def contents(folder: Path) -> list[str]:
     """What a folder to be written already holds. Raises `InputError` if it cannot be written."""
     existing = next(each for each in (folder, *folder.absolute().parents) if os.path.lexists(each))
     if not existing.is_dir():
-        raise InputError(f"{existing}: is a file, not a folder: choose another place for the output")
+        raise InputError(
+            f"{existing}: is a file, not a folder: choose another place for the output"
+        )
     if not os.access(existing, os.W_OK | os.X_OK):
         raise InputError(f"{existing}: cannot be written to: choose another place for the output")
     names = [each.name for each in folder.iterdir()] if existing == folder else []

@@ -48,10 +48,6 @@ class Manifest(Stored):
     plugins: list[PluginFile]
     scenario: dict[str, Any]
 
-    def same_run_as(self, other: "Manifest") -> bool:
-        mine, theirs = ((m.scenario, m.seed, m.plugins, m.summary) for m in (self, other))
-        return mine == theirs
-
 
 @cache
 def library_versions() -> dict[str, str]:

@@ -82,9 +82,9 @@ class Result:
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the run's folder. One that holds anything but this same run is refused."""
         path = Path(folder).expanduser()
-        earlier = None if overwrite else occupant(path)
-        if earlier is not None and not earlier.same_run_as(self.manifest):
-            raise folders.occupied(path, f"another run ({earlier.name}, seed {earlier.seed})")
+        earlier = check_destination(path, self.manifest.scenario, self.seed, overwrite)
+        if earlier is not None and earlier.summary != self.manifest.summary:
+            raise folders.occupied(path, "a run of this scenario with other results")
         with folders.draft(path, RUN_FILE, [f"{name}.parquet" for name in SCHEMAS]) as scratch:
             rows = {}
             for name, table in self._tables.items():
@@ -117,14 +117,19 @@ def load(folder: str | os.PathLike[str]) -> Result:
     return Result(manifest, tables)
 
 
-def occupant(folder: Path) -> Manifest | None:
-    """The run in a folder that is about to be written. Anything else there is refused."""
-    if not (names := folders.contents(folder)):
+def check_destination(
+    folder: Path, scenario: dict[str, Any], seed: int, overwrite: bool
+) -> Manifest | None:
+    """Refuse a folder that holds anything but a run of this scenario and seed, and return that."""
+    if not (names := folders.contents(folder)) or overwrite:
         return None
     try:
-        return read_manifest(folder)
+        earlier = read_manifest(folder)
     except InputError:
         raise folders.occupied(folder, f"other files ({', '.join(names[:3])})") from None
+    if (earlier.scenario, earlier.seed) != (scenario, seed):
+        raise folders.occupied(folder, f"a different run ({earlier.name}, seed {earlier.seed})")
+    return earlier
 
 
 def _scan(file: Path) -> pl.LazyFrame:

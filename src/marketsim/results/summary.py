@@ -56,7 +56,11 @@ class Tally:
         }
         for key, population in populations.items():
             failed = int(np.sum(~population.active))
-            if failed or population.systemic or self._opening.liabilities[population.accounts].any():
+            if (
+                failed
+                or population.systemic
+                or self._opening.liabilities[population.accounts].any()
+            ):
                 summary[f"failed_{key}"] = failed
         summary |= {
             "opening_equity": float(self._opening.equity[systemic].sum()),

@@ -5,12 +5,19 @@ from importlib.metadata import entry_points
 from pathlib import Path
 
 from instruments.errors import InputError, unknown
+from marketsim.scenario.toml_file import read_toml
 
 ENTRY_POINT_GROUP = "marketsim.scenarios"
 
 
 def installed() -> list[str]:
     return sorted(entry_points(group=ENTRY_POINT_GROUP).names)
+
+
+def title(name: str) -> str:
+    """The first line of a scenario's description, read without loading the engine."""
+    description = str(read_toml(find(name))[0].get("description", ""))
+    return description.strip().partition("\n")[0]
 
 
 def find(source: str | os.PathLike[str], folder: Path = Path()) -> Path:

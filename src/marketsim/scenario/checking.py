@@ -34,8 +34,14 @@ class Checker:
         settings = problems.check(RunSettings, top, (), other_keys=TOP_KEYS)
         if settings and (settings.steps + 1) * settings.step_length > _LAST_TIME:
             problems.add(("steps",), "runs past the clock's 146,000 years: shorten it")
-        traded = [name for name, each in assets.items() if isinstance(each, dict) and each.get("venue")]
-        self._names |= {"asset": ["cash", *assets], "traded asset": traded, "population": populations}
+        traded = [
+            name for name, each in assets.items() if isinstance(each, dict) and each.get("venue")
+        ]
+        self._names |= {
+            "asset": ["cash", *assets],
+            "traded asset": traded,
+            "population": populations,
+        }
         # Sorted, so that the order in which a file lists them changes no result.
         planned_assets = {name: self._asset(name, assets[name]) for name in sorted(assets)}
         planned = {key: self._population(key, populations[key]) for key in sorted(populations)}
@@ -46,7 +52,10 @@ class Checker:
         members = {key: each for key, each in planned.items() if each}
         self._name_institutions(members)
         planned_contracts = {key: self._contract(key, each) for key, each in contracts.items()}
-        script = {key: self._event(key, each, settings, members) for key, each in events.items()}
+        timing = settings
+        if timing is None and type(top.get("steps")) is int:
+            timing = RunSettings.model_construct(steps=top["steps"])
+        script = {key: self._event(key, each, timing, members) for key, each in events.items()}
         problems.stop_if_any()
         assert settings is not None
         return Plan(
@@ -79,7 +88,9 @@ class Checker:
         return None, table
 
     def _unnamed(self) -> set[Place]:
-        return {key for layer in self._layers for key in layer.positions if str(key[1])[0].isdigit()}
+        return {
+            key for layer in self._layers for key in layer.positions if str(key[1])[0].isdigit()
+        }
 
     def _asset(self, name: str, value: Any) -> AssetPlan | None:
         problems, place = self._problems, ("assets", name)
@@ -133,7 +144,10 @@ class Checker:
         placement = problems.check(Placement, placed, place, self._names)
         if terms is None or placement is None:
             return None
-        if placement.lender == placement.borrower and placement.lender not in self._names["population"]:
+        if (
+            placement.lender == placement.borrower
+            and placement.lender not in self._names["population"]
+        ):
             problems.add((*place, "borrower"), "is also the lender: name another institution")
         if placement.pledged and terms.collateral is None:
             problems.add((*place, "pledged"), "needs `collateral`, to say which asset is pledged")
@@ -154,7 +168,9 @@ class Checker:
                 f"raise steps to {event.step}",
             )
         if (event.offset or 0) >= settings.step_length:
-            problems.add((*place, "time"), f"must be within a step of {settings.step_hours:g} hours")
+            problems.add(
+                (*place, "time"), f"must be within a step of {settings.step_hours:g} hours"
+            )
         if isinstance(event, PolicyChange):
             switches = populations[event.population][0].switches
             if event.policy not in switches:

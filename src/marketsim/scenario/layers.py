@@ -28,7 +28,8 @@ class Layer:
         cls, label: str, document: Mapping[str, Any], lines: Mapping[Place, int], depth: int
     ) -> "Layer":
         """Copy a document, and key its lists. `depth` keeps unnamed entries' keys apart."""
-        own, positions = plain(document, label), {}
+        own = plain(document, label)
+        positions: dict[Place, int] = {}
         for kind in LISTS:
             entries = own.get(kind)
             if not isinstance(entries, list):

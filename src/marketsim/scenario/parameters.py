@@ -74,7 +74,9 @@ class Parameters:
 
     def _read(self, layer: Layer) -> None:
         mentioned = set(_mentions(layer.document))
-        for name, value in self._problems.table(layer.document.get("params", {}), ("params",)).items():
+        for name, value in self._problems.table(
+            layer.document.get("params", {}), ("params",)
+        ).items():
             place = ("params", name)
             if isinstance(value, dict):
                 earlier = self.declared[name].model_dump() if name in self.declared else {}

@@ -61,7 +61,9 @@ class Parts:
                 f'{origin}: {part!r} must subclass one of {bases}, and name itself: type = "..."'
             )
         if self.families[family].setdefault(name, part) is not part:
-            raise InputError(f"{origin}: the {family} {name!r} is taken: give {part.__name__} another")
+            raise InputError(
+                f"{origin}: the {family} {name!r} is taken: give {part.__name__} another"
+            )
 
 
 def _family(part: type) -> str | None:

@@ -41,7 +41,9 @@ class Plugin:
 
     def blame(self, error: BaseException) -> str | None:
         """Name the line of this file that an error came through, if it came through any."""
-        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == self.path]
+        lines = [
+            f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == self.path
+        ]
         if isinstance(error, SyntaxError) and error.filename == self.path:
             return f"{self.path}, line {error.lineno}: SyntaxError: {error.msg}"
         return f"{self.path}, line {lines[-1]}: {type(error).__name__}: {error}" if lines else None

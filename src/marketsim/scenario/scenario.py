@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property, reduce
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from instruments.errors import InputError, unknown
 from marketsim.scenario import catalog
@@ -94,7 +94,7 @@ class Scenario:
             # SimPy raises a copy of a process's error, with the original as its cause.
             original = error
             while type(original.__cause__) is type(original):
-                original = cast(Exception, original.__cause__)
+                original = original.__cause__
             for plugin in self.plugins:
                 if message := plugin.blame(original):
                     raise InputError(message) from original
@@ -118,6 +118,9 @@ class Scenario:
         document = parameters.substitute(reduce(merge, own, {}), ())
         problems.stop_if_any()
         parameters.refuse_idle_settings()
+        for name in [key for key in document if key in parameters.values and key not in TOP_KEYS]:
+            problems.add((name,), "is a parameter: move it under [params]")
+            del document[name]
         parts = Parts([plugin.load() for plugin in self.plugins], self.classes)
         return Checker(parts, self._layers, problems).plan(document), parameters
 

@@ -94,7 +94,10 @@ class Plan:
             **self.settings.model_dump(mode="json"),
             "assets": {
                 name: typed(asset.security, asset.security)
-                | {"haircut": asset.haircut.model_dump(), "venue": asset.venue and typed(*asset.venue)}
+                | {
+                    "haircut": asset.haircut.model_dump(),
+                    "venue": asset.venue and typed(*asset.venue),
+                }
                 for name, asset in self.assets.items()
             },
             "populations": {key: typed(*each) for key, each in self.populations.items()},

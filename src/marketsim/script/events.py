@@ -241,4 +241,6 @@ class Order(Event):
         for population in stage.populations.values():
             if (members := np.isin(population.accounts, senders)).any():
                 quantities = self.quantity * members
-                population.send(self.asset, quantities, self.limit, time_in_force=self.time_in_force)
+                population.send(
+                    self.asset, quantities, self.limit, time_in_force=self.time_in_force
+                )

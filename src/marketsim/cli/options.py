@@ -1,0 +1,51 @@
+"""Options that several commands share, and the reading of their values."""
+
+import tomllib
+from typing import Annotated, Any
+
+import typer
+
+from instruments.errors import InputError
+
+ScenarioArgument = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A name from `marketsim list`, or a TOML file.")
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Set a parameter, or any key by its dotted path."
+    ),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print the summary alone, as JSON.")]
+OverwriteOption = Annotated[
+    bool, typer.Option("--overwrite", help="Write even if the folder holds something else.")
+]
+
+
+def pairs(items: list[str] | None, option: str, example: str) -> dict[str, str]:
+    """Split KEY=VALUE options. A later one replaces an earlier one of the same key."""
+    found = {}
+    for item in items or []:
+        key, equals, value = item.partition("=")
+        if not (key.strip() and equals and value.strip()):
+            raise InputError(f"{option} {item}: write it as KEY=VALUE, like {option} {example}")
+        found[key.strip()] = value.strip()
+    return found
+
+
+def settings(items: list[str] | None) -> dict[str, Any]:
+    return {key: value_of(text) for key, text in pairs(items, "--set", "shock=0.3").items()}
+
+
+def value_of(text: str) -> Any:
+    """A value as TOML would read it, with no need to quote text."""
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        pass
+    try:
+        return int(text) if text.isdigit() else float(text)
+    except ValueError:
+        return text

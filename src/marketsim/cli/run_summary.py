@@ -1,0 +1,82 @@
+"""A run's outcome, as a risk manager would ask for it."""
+
+from collections import Counter
+from typing import Any
+
+from marketsim.cli.terminal import number, percent, plural, say, table
+from marketsim.results.result import Result
+
+_FIRST_FAILURES = 5
+
+
+def print_run(result: Result) -> None:
+    summary: dict[str, Any] = result.summary
+    say(f"{result.name}, seed {result.seed}, {plural(summary['steps'], 'step')}", bold=True)
+    if result.params:
+        say(", ".join(f"{name}={str(value).lower()}" for name, value in result.params.items()))
+    say()
+    _print_failures(result)
+    _print_markets(result)
+    opening, final = summary["opening_equity"], summary["final_equity"]
+    if opening > 0:
+        change = f"{(final / opening - 1) * 100:+.1f}%"
+        say(f"Equity of banks and funds went from {number(opening)} to {number(final)} ({change}).")
+    if "lowest_repo" in summary:
+        say(f"Repo was at its lowest {percent(summary['lowest_repo'], 0)} of its opening size.")
+    say(
+        f"There were {plural(summary['margin_calls'], 'margin call')}, forced sales worth "
+        f"{number(summary['fire_sales'])}, and {plural(summary['halts'], 'trading halt')}."
+    )
+    if summary.get("central_bank_lending_peak"):
+        say(f"Central bank lending peaked at {number(summary['central_bank_lending_peak'])}.")
+    if summary.get("central_bank_purchases"):
+        say(f"The central bank bought assets for {number(summary['central_bank_purchases'])}.")
+    if losses := summary["public_losses"]:
+        say(f"The authorities {'lost' if losses > 0 else 'gained'} {number(abs(losses))}.")
+    say("The books balanced at every step.")
+
+
+def _print_failures(result: Result) -> None:
+    failures = result.manifest.failures
+    if not failures:
+        say("No institution failed.\n", bold=True)
+        return
+    first, last = failures[0].step, failures[-1].step
+    when = f"in step {first}" if first == last else f"between steps {first} and {last}"
+    say(f"{plural(len(failures), 'institution')} failed, {when}.\n", bold=True)
+    causes = [
+        "insolvent",
+        "illiquid",
+        *sorted({f.cause for f in failures} - {"insolvent", "illiquid"}),
+    ]
+    rows, populations = [], result.manifest.scenario["populations"]
+    for key in sorted({failure.population for failure in failures}):
+        theirs = [failure for failure in failures if failure.population == key]
+        counts, steps = Counter(each.cause for each in theirs), [each.step for each in theirs]
+        failed = f"{len(theirs):,} of {populations[key]['count']:,}"
+        timing = steps[0], steps[(len(steps) - 1) // 2], steps[-1]
+        rows.append([key, failed, *(counts[cause] for cause in causes), *timing])
+    table(["population", "failed", *causes, "first", "half by", "last"], rows)
+    say("Insolvent: no equity left. Illiquid: missed a call while it still had equity.\n")
+    rows = [[f.institution, f.step, f.reason, number(f.equity)] for f in failures[:_FIRST_FAILURES]]
+    table(["first to fail", "step", "why", "equity"], rows, text="02")
+
+
+def _print_markets(result: Result) -> None:
+    summary, assets = result.summary, result.manifest.scenario["assets"]
+    rows = [
+        [
+            name,
+            number(summary[f"final_price_{name}"]),
+            percent(summary[f"lowest_price_ratio_{name}"]),
+            percent(summary[f"peak_spread_{name}"], 2),
+            percent(summary[f"peak_haircut_{name}"]),
+        ]
+        for name in assets
+        if f"final_price_{name}" in summary
+    ]
+    if rows:
+        table(
+            ["asset", "final price", "lowest price / fundamental", "peak spread", "peak haircut"],
+            rows,
+        )

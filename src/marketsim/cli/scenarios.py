@@ -1,0 +1,149 @@
+"""The commands that list, show, run, create and check scenarios."""
+
+import itertools
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from instruments.errors import InputError
+from marketsim.cli import options
+from marketsim.cli.options import JsonOption, OverwriteOption, ScenarioArgument, SetOption
+from marketsim.cli.terminal import plural, progress, say, table, warn
+
+
+def list_scenarios() -> None:
+    """List the shipped and installed scenarios."""
+    from marketsim.scenario import catalog
+
+    names = catalog.installed()
+    for name in names:
+        try:
+            title = catalog.title(name)
+        except InputError as error:
+            title = f"cannot be used: {error}"
+        say(f"{name:{max(map(len, names))}}  {title}")
+
+
+def show(
+    scenario: ScenarioArgument,
+    full: Annotated[bool, typer.Option("--full", help="List every setting, for --set.")] = False,
+) -> None:
+    """Say what a scenario models, and list its parameters."""
+    from marketsim.scenario.scenario import Scenario
+
+    loaded = Scenario.load(scenario)
+    plan = loaded.plan
+    if full:
+        say("\n".join(_flattened(plan.document())))
+        return
+    say(loaded.name, bold=True)
+    say(f"{plan.settings.description.strip()}\n")
+    if loaded.parameters:
+        rows = [
+            [name, json.dumps(loaded.params[name]), each.unit, each.about]
+            for name, each in loaded.parameters.items()
+        ]
+        table(["parameter", "default", "unit", "meaning"], rows, text="023")
+    rows = [[key, kind.type, f"{each.count:,}"] for key, (kind, each) in plan.populations.items()]
+    table(["population", "type", "members"], rows, text="01")
+    rows = [
+        [name, each.security.type, each.venue[0].type if each.venue else "none"]
+        for name, each in plan.assets.items()
+    ]
+    table(["asset", "type", "venue"], rows, text="012")
+    rows = [
+        [key, each.type, f"on {each.when.figure}" if each.when else f"step {each.step}"]
+        for key, each in plan.events.items()
+        if each.enabled
+    ]
+    if rows:
+        table(["event", "type", "fires"], rows, text="012")
+
+
+def run(
+    scenario: ScenarioArgument,
+    settings: SetOption = None,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same run.")] = 0,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="By default, a new folder under runs/.")
+    ] = None,
+    as_json: JsonOption = False,
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Run a scenario, print what happened, and save its tables."""
+    from marketsim.cli.run_summary import print_run
+    from marketsim.results.result import check_destination
+    from marketsim.scenario.scenario import Scenario
+    from marketsim.simulation import Simulation
+
+    loaded = Scenario.load(scenario).set(options.settings(settings), label="--set")
+    document = loaded.plan.document()
+    folder = out or _unused(Path("runs") / f"{loaded.name}-seed-{seed}")
+    check_destination(folder, document, seed, overwrite)
+    with progress(loaded.name) as advance:
+        result = Simulation(loaded, seed=seed).run(advance)
+        result.save(folder, overwrite=overwrite)
+    warn(result.warnings)
+    if as_json:
+        print(json.dumps(result.summary, indent=1))
+    else:
+        print_run(result)
+        say(f"\nThe files are in {folder}")
+
+
+def new(
+    file: Annotated[Path, typer.Argument(help="The TOML file to write.")],
+    source: Annotated[
+        str, typer.Option("--from", metavar="SCENARIO", help="The scenario to start from.")
+    ] = "credit-crunch",
+) -> None:
+    """Write a commented scenario file to edit."""
+    from marketsim.scenario.template import template
+
+    text = template(source, file)
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        with file.open("x", encoding="utf-8") as stream:
+            stream.write(text)
+    except OSError as error:
+        raise InputError(
+            f"{file}: cannot be created ({error.strerror}): choose another name"
+        ) from None
+    say(f"Wrote {file}. Edit it, then: marketsim run {file}")
+
+
+def check(
+    file: Annotated[str, typer.Argument(help="A TOML file, or a scenario's name.")],
+    settings: SetOption = None,
+) -> None:
+    """Validate a scenario without running it."""
+    from marketsim.scenario.scenario import Scenario
+    from marketsim.simulation import Simulation
+
+    scenario = Scenario.load(file).set(options.settings(settings), label="--set")
+    plan, system = scenario.plan, Simulation(scenario).system
+    warn(event.reason for event in system.journal.events if event.kind == "warning")
+    counts = (
+        plural(len(system.accounts) - 1, "institution"),
+        plural(len(plan.assets), "asset"),
+        plural(len(plan.events), "event"),
+        plural(plan.settings.steps, "step"),
+    )
+    say(f"{file} is valid: {', '.join(counts)}.")
+
+
+def _unused(folder: Path) -> Path:
+    numbered = (folder.with_name(f"{folder.name}-{n}") for n in itertools.count(2))
+    return next(each for each in itertools.chain([folder], numbered) if not each.exists())
+
+
+def _flattened(document: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+    for key, value in document.items():
+        if isinstance(value, dict) and value:
+            yield from _flattened(value, f"{prefix}{key}.")
+        elif key != "description":
+            line = f"{prefix}{key} = {json.dumps(value, ensure_ascii=False)}"
+            yield f"# {prefix}{key} is not set" if value is None else line

@@ -1,0 +1,79 @@
+"""Printing for people. Names from users' files are never read as markup."""
+
+import math
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+
+def console() -> Console:
+    # A pipe has no width, and wrapping there would only split paths and table rows.
+    width = None if sys.stdout.isatty() else 200
+    return Console(markup=False, emoji=False, highlight=False, width=width)
+
+
+def say(text: str = "", bold: bool = False) -> None:
+    console().print(text, style="bold" if bold else None, soft_wrap=True)
+
+
+def warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        print(f"warning: {message}", file=sys.stderr)
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[object]], text: str = "0") -> None:
+    """Print a table. Columns are aligned as numbers, but for those whose index is in `text`."""
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for index, header in enumerate(headers):
+        grid.add_column(header, justify="left" if str(index) in text else "right", overflow="fold")
+    for row in rows:
+        grid.add_row(*map(str, row))
+    console().print(grid)
+    say()
+
+
+def number(value: float | None) -> str:
+    """About three significant figures, and every digit of a whole number."""
+    if value is None or math.isnan(value):
+        return "-"
+    if 100 <= abs(value) < 1e15 or (value == round(value) and abs(value) < 100):
+        return f"{value + 0:,.0f}".replace("-0", "0")
+    return f"{value:.3g}"
+
+
+def percent(share: float | None, digits: int = 1) -> str:
+    return "-" if share is None else f"{round(100 * share, digits) + 0.0:.{digits}f}%"
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar on standard error, on a terminal only, which also says when numba is compiling."""
+    if not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
+    from rich import progress as bars
+
+    from clearing.jit import on_compile
+
+    columns = (
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.MofNCompleteColumn(),
+        bars.TimeRemainingColumn(),
+        "left",
+    )
+    with bars.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(label, total=None)
+        compiling = f"{label} (compiling, this first time only)"
+        with on_compile(lambda: bar.update(task, description=compiling, refresh=True)):
+            yield lambda done, total: bar.update(
+                task, description=label, completed=done, total=total
+            )

@@ -1,0 +1,45 @@
+import pytest
+
+from clearing.clock import DAY, HOUR, Clock, Phase, Turn
+from clearing.streams import stream
+from tiny import holder, simulation
+
+
+def test_turns_order_equal_times_whenever_they_were_scheduled():
+    clock, log = Clock(), []
+    for turn in (Turn.DEADLINES, Turn.CLOSING, Turn.INSTITUTIONS, Turn.OPENING):
+        clock.call_at(2 * DAY, lambda turn=turn: log.append(turn.name), turn)
+    clock.env.run()
+    assert log == ["OPENING", "INSTITUTIONS", "CLOSING", "DEADLINES"]
+
+
+@pytest.mark.parametrize("delay", [0.5, float("nan"), float("inf")])
+def test_a_delay_must_be_whole(delay):
+    with pytest.raises(ValueError, match="whole number of microseconds"):
+        Clock().env.timeout(delay)
+
+
+def test_a_plain_simpy_process_runs_between_phases_on_integer_time():
+    sim, log = simulation({"a": holder()}, steps=2), []
+
+    def watcher():
+        yield sim.env.timeout(DAY + 12.0 * HOUR)
+        log.append(sim.env.now)
+        yield sim.clock.next(Phase.MARGIN)
+        log.append(sim.env.now)
+
+    sim.env.process(watcher())
+    sim.run()
+    assert log == [36 * HOUR, 56 * HOUR]
+    assert {type(time) for time in log} == {int}
+
+
+def test_phases_keep_their_proportions_in_a_shorter_step():
+    assert Clock(step_length=HOUR).time_of(Phase.MARGIN, 3) == 3 * HOUR + HOUR // 3
+
+
+def test_a_stream_depends_on_its_seed_and_key_alone():
+    keys = [(1, "a", "b"), (1, "a", "b"), (2, "a", "b"), (1, "ab"), (1, "b", "a")]
+    first, again, *others = (stream(*key).random() for key in keys)
+    assert first == again
+    assert len({first, *others}) == 4

@@ -1,0 +1,82 @@
+import pytest
+
+from tiny import event, events, failed, held, holder, loan, owed, repo, run
+
+
+def cash_fund(cash):
+    return holder(cash, "money_fund", minimum_cash=0)
+
+
+def refinancing(*script, old_lender_grace=0.0):
+    """The old lender takes back 45. A money fund with cash has an unused line."""
+    return run(
+        {"fund": holder(type="hedge_fund", abs=100), "old": holder(), "new": cash_fund(100)},
+        [repo("old", "fund", 90, grace=old_lender_grace), repo("new", "fund", 0)],
+        [*script, event("withdrawal", institution="fund", share=0.5)],
+    )
+
+
+def test_a_recalled_repo_is_refinanced_with_its_own_collateral():
+    result = refinancing()
+    assert failed(result) == {}
+    assert (owed(result, "old", "fund"), owed(result, "new", "fund")) == (45, 45)
+
+
+def test_removing_a_lending_relationship_denies_funding():
+    result = refinancing(event("cut_line", lender="new", borrower="fund"))
+    assert failed(result) == {"fund": "illiquid"}
+    assert held(result, "new") == 100
+    assert events(result, "funding_refused", "counterparty", "amount", "reason") == [
+        ("old", 45, "the lender has no cash to spare")
+    ]
+
+
+@pytest.mark.parametrize("names", [("a", "z"), ("z", "a")])
+def test_scarce_cash_is_rationed_whatever_the_order_of_the_borrowers(names):
+    big, small = names
+    result = run(
+        {name: holder(type="hedge_fund", abs=100) for name in names} | {"mmf": cash_fund(30)},
+        [
+            *(repo("mmf", name, 0) for name in names),
+            loan("rest_of_world", big, 30, term=1, rolls_over=False, grace=5.0),
+            loan("rest_of_world", small, 15, term=1, rolls_over=False, grace=5.0),
+        ],
+    )
+    assert (owed(result, "mmf", big), owed(result, "mmf", small)) == (20, 10)
+
+
+def test_borrowing_is_bounded_by_collateral():
+    result = run(
+        {"fund": holder(type="hedge_fund", abs=100), "mmf": cash_fund(500)},
+        [
+            repo("mmf", "fund", 0),
+            loan("rest_of_world", "fund", 95, term=1, rolls_over=False, grace=5.0),
+        ],
+    )
+    assert owed(result, "mmf", "fund") == 90
+    assert ("mmf", "it has no free collateral") in events(
+        result, "funding_refused", "counterparty", "reason"
+    )
+
+
+def test_term_loans_cannot_be_withdrawn_early():
+    result = run(
+        {"a": holder(), "b": holder(500)},
+        [loan("a", "b", 100, term=5), loan("a", "b", 40)],
+        [event("withdrawal", institution="b", share=1.0)],
+    )
+    assert held(result, "a") == 40
+
+
+def test_a_chain_of_repayments_clears_together():
+    debts = [loan(x, y, 10, term=1, rolls_over=False) for x, y in ("ab", "bc", "ca")]
+    result = run({name: holder(abs=1) for name in "abc"}, debts)
+    assert failed(result) == {}
+    assert result.exposures["step"].max() == 0
+
+
+@pytest.mark.parametrize(("on", "left"), [(True, 0), (False, 100)])
+def test_with_funding_withdrawal_off_lenders_roll_over_whatever_is_due(on, left):
+    debt = loan("a", "b", 100, term=1, rolls_over=False)
+    result = run({"a": holder(), "b": holder(500)}, [debt], channels={"funding_withdrawal": on})
+    assert owed(result, "a", "b") == left
