@@ -1,0 +1,1 @@
+"""Interbank networks as arrays: clearing them, ranking their banks, and building them."""
