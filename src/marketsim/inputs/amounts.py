@@ -1,0 +1,155 @@
+"""The columns of a table that hold numbers, and what can be wrong with them."""
+
+from collections.abc import Callable, Collection, Sequence
+
+import numpy as np
+import polars as pl
+
+from instruments.arrays import Bools, Floats
+from instruments.terms import LARGEST_AMOUNT
+from marketsim.inputs.findings import counted, quoted
+from marketsim.inputs.grid import number_of
+from marketsim.inputs.names import key, split_unit
+from marketsim.inputs.numbers import Cell, Numbers, parse
+from marketsim.inputs.table import Table
+
+_DASHES = ["-", "--", "\u2013", "\u2014"]
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+class Block:
+    """Columns converted together, so that each is evidence for the decimal mark of the rest.
+
+    Arrays are rows by columns. Nothing is reported until `checked` is called.
+    """
+
+    def __init__(self, table: Table, columns: Sequence[int]) -> None:
+        self.table, self.columns = table, list(columns)
+        empty = pl.Series(dtype=pl.Float64).extend_constant(None, len(table))
+        stored = [table.cells.get_column(number_of(i), default=empty) for i in columns]
+        self._text = pl.concat([table.text(i) for i in columns], rechunk=True)
+        self._numbers: Numbers = parse(
+            self._text,
+            pl.concat(stored, rechunk=True),
+            table.reading.options.decimal,
+            table.grid.separator,
+        )
+        self._shape = (len(columns), len(table))
+        self.values: Floats = self._numbers.values.reshape(self._shape).T
+        self.kinds = self._numbers.kinds.reshape(self._shape).T
+
+    def spelled(self, words: Collection[str]) -> Bools:
+        found = self._text.str.to_lowercase().is_in(list(words)).fill_null(False)
+        return found.to_numpy().reshape(self._shape).T
+
+    def fault(self, wrong: Bools, say: Callable[[str], str]) -> None:
+        """Report the cells that `wrong` marks, each in the words of `say(quoted text)`."""
+        cells = np.argwhere(wrong)
+        lines = (f"{self.place(i, j)}: {say(self._quoted(i, j))}" for i, j in cells)
+        self.table.findings.faults(lines, len(cells))
+
+    def place(self, row: int, column: int) -> str:
+        return self.table.place(row, self.columns[column])
+
+    def checked(
+        self,
+        *,
+        signed: Collection[int] = (),
+        shares: Collection[int] = (),
+        excused: Bools | None = None,
+    ) -> Floats:
+        """The values, with NaN for each cell that is `excused` or has been reported as a fault.
+
+        Columns are amounts of money and not negative, unless listed in `shares` or `signed`.
+        """
+        kinds = self.kinds if excused is None else np.where(excused, Cell.NUMBER, self.kinds)
+        self.fault(kinds == Cell.BLANK, lambda _: "the cell is blank; write a number, 0 for none")
+        self.fault(
+            kinds == Cell.TEXT,
+            lambda text: f"{text} is not a number; write one in digits, 0 for none",
+        )
+        self._check_marks()
+        units = [split_unit(self.table.header[i])[1] for i in self.columns]
+        is_share = np.isin(self.columns, list(shares))
+        headed = np.array(["%" in unit or "percent" in key(unit) for unit in units])
+        percent = self._numbers.percent.reshape(self._shape).T | (headed & (kinds == Cell.NUMBER))
+        self.fault(
+            percent & ~is_share,
+            lambda text: (
+                f"{text} is a percentage, but the column holds money; write the amount itself "
+                "(for shares there are --cash-share, --short-term-share and --price-shock)"
+            ),
+        )
+        values = np.where(percent, np.where(is_share, self.values / 100, np.nan), self.values)
+        negative = (values < 0) & ~np.isin(self.columns, list(signed))
+        self.fault(negative, lambda text: f"{text} is negative; write 0 or more")
+        huge = np.abs(values) > LARGEST_AMOUNT
+        self.fault(huge, lambda text: f"{text} is too large; the most is {LARGEST_AMOUNT:g}")
+        self._note_units(
+            [unit if not share else "" for unit, share in zip(units, is_share, strict=True)]
+        )
+        return np.where(negative | huge, np.nan, values)
+
+    def checked_with_gaps(self, unused: Bools | None = None) -> Floats:
+        """The values of a wide table, in which a blank or a dash is customary for nothing."""
+        gaps = (self.kinds == Cell.BLANK) | self.spelled(_DASHES)
+        if unused is None:
+            unused = np.zeros_like(gaps)
+        if len(cells := np.argwhere(gaps & ~unused)):
+            self.table.findings.warn(
+                f"{self.place(*cells[0])} is blank and was read as 0 "
+                f"({counted(len(cells), 'such cell')} in all)."
+            )
+        gaps |= unused & (self.kinds == Cell.TEXT)
+        return np.where(gaps, 0.0, self.checked(excused=gaps))
+
+    def _quoted(self, row: int, column: int) -> str:
+        return quoted(self._text[int(column * len(self.table) + row)] or "")
+
+    def _check_marks(self) -> None:
+        numbers = self._numbers
+        self.fault(
+            self.kinds == Cell.AMBIGUOUS,
+            lambda text: (
+                f"{text} is ambiguous, as its mark may set off decimals or thousands; "
+                "name the decimal mark with --decimal . or --decimal ,"
+            ),
+        )
+        source = "--decimal gives" if self.table.reading.options.decimal else "other cells have"
+        self.fault(
+            self.kinds == Cell.OTHER_MARK,
+            lambda text: (
+                f"{text} is not a number with the decimal {_MARK_NAMES[numbers.decimal]} that "
+                f"{source}; write all the numbers one way, or change --decimal"
+            ),
+        )
+        if numbers.guessed is not None:
+            column, row = divmod(numbers.guessed, len(self.table))
+            self.table.findings.warn(
+                f"{self.place(row, column)}: {self._quoted(row, column)} was read as "
+                f"{self.values[row, column]:g}. If the decimal mark is a comma, give --decimal ,"
+            )
+
+    def _note_units(self, units: list[str]) -> None:
+        reading = self.table.reading
+        for currency, cell in self._numbers.currencies:
+            column, row = divmod(cell, len(self.table))
+            reading.currencies.setdefault(currency, self.place(row, column))
+        for unit, column in zip(units, self.columns, strict=True):
+            # In a wide table the brackets are part of a name, as in "Alpha (UK)".
+            if unit and column in self.table.columns.values():
+                reading.units.setdefault(key(unit), f"{unit} in {self.table.name}")
+
+
+def numeric_columns(table: Table, columns: Sequence[int]) -> list[int]:
+    """Those of the columns that have a heading and are not text throughout."""
+    named = [i for i in columns if table.header[i]]
+    if not named:
+        return []
+    kinds = Block(table, named).kinds
+    is_text = kinds == Cell.TEXT
+    wordy = is_text.any(axis=0) & (is_text | (kinds == Cell.BLANK)).all(axis=0)
+    dashes = [
+        wordy[j] and table.text(i).drop_nulls().is_in(_DASHES).all() for j, i in enumerate(named)
+    ]
+    return [i for j, i in enumerate(named) if not wordy[j] or dashes[j]]

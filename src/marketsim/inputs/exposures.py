@@ -1,0 +1,131 @@
+"""Who owes whom: a list of loans, or a labelled matrix."""
+
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from instruments.arrays import Floats, Ints
+from marketsim.inputs.amounts import Block, numeric_columns
+from marketsim.inputs.banking_system import merged
+from marketsim.inputs.findings import counted
+from marketsim.inputs.grid import Grid, text_of
+from marketsim.inputs.names import cleaned, key, split_unit, unknown_among
+from marketsim.inputs.sources import Layout, Reading, Source
+from marketsim.inputs.table import HEADER_WITHIN, Table, find_header, positions
+from marketsim.inputs.totals import keep_entries, says_total
+
+EXPOSURES = Layout("exposures", ("lender", "borrower", "amount"))
+
+
+class Exposures(NamedTuple):
+    lenders: Ints
+    borrowers: Ints
+    amounts: Floats
+
+
+def read_exposures(source: Source, banks: pl.Series | None, reading: Reading) -> Exposures:
+    """The sound exposures. The others are recorded as faults."""
+    grid = reading.grid(source, EXPOSURES)
+    headings = reading.headings(EXPOSURES)
+    header = find_header(grid, headings)
+    cells = grid.header or grid.texts(header + 1)[header]
+    is_list = len({key(split_unit(cell)[0]) for cell in cells} & headings) > 1
+    if not is_list and (found := _matrix_header(grid, banks)) is not None:
+        lenders, borrowers, amounts = _matrix(Table(grid, found, EXPOSURES, reading), banks)
+    else:
+        lenders, borrowers, amounts = _list(Table(grid, header, EXPOSURES, reading), banks)
+    sound = (lenders >= 0) & (borrowers >= 0) & (lenders != borrowers) & (amounts > 0)
+    count = 1 if banks is None else len(banks)
+    exposures = Exposures(*merged(lenders[sound], borrowers[sound], amounts[sound], count))
+    if repeats := int(sound.sum()) - len(exposures.amounts):
+        reading.findings.assume(
+            f"{grid.name}: {counted(repeats, 'row')} repeated a pair of banks; they were added up."
+        )
+    if not sound.any():
+        reading.findings.warn(f"{grid.name} holds no exposures.")
+    return exposures
+
+
+def _list(table: Table, banks: pl.Series | None) -> Exposures:
+    lender, borrower, amount = table.require(
+        *EXPOSURES.columns,
+        otherwise=", or a matrix with banks' names across the top and down the side",
+    )
+    table.ignore(table.spare())
+    keep_entries(table, [lender, borrower], [amount], banks)
+    lending, borrowing = table.names(lender), table.names(borrower)
+    lenders = table.look_up(lending, lender, banks)
+    borrowers = table.look_up(borrowing, borrower, banks)
+    amounts = Block(table, [amount]).checked()[:, 0]
+    # A matrix turned into a list keeps the zeros of its diagonal.
+    to_itself = (lending == borrowing).fill_null(False).to_numpy() & (amounts != 0)
+    table.fault(
+        to_itself,
+        borrower,
+        lambda i: f"{lending[i]!r} lends to itself; correct a name, or delete the row",
+    )
+    return Exposures(lenders, borrowers, amounts)
+
+
+def _matrix_header(grid: Grid, banks: pl.Series | None) -> int | None:
+    """The position of the first row that is mostly banks' names, if this is a matrix."""
+    side = cleaned(grid.cells[text_of(0)]).drop_nulls()
+    known = side if banks is None else pl.concat([side.alias(banks.name), banks])
+    rows = [grid.header] if grid.header is not None else grid.texts(HEADER_WITHIN)
+    fullest_above = 0
+    for position, row in enumerate(rows):
+        top = cleaned(pl.Series([cell for cell in row[1:] if cell], dtype=pl.String))
+        named = int((positions(top, known) >= 0).sum())
+        if named and 2 * named >= len(top):
+            # The rows of a list under strange headings, or none, also hold banks' names.
+            starts_with_bank = banks is not None and row[0] in banks
+            return None if starts_with_bank or fullest_above > max(2, len(top)) else position
+        fullest_above = max(fullest_above, sum(map(bool, row)))
+    return None
+
+
+def _matrix(table: Table, banks: pl.Series | None) -> Exposures:
+    table.columns = {"lender": 0}
+    labels = cleaned(pl.Series(table.header))
+    is_total, is_bank = says_total(labels, banks), positions(labels, banks) >= 0
+    spare = table.spare()
+    numeric = set(numeric_columns(table, [i for i in spare if not is_bank[i]]))
+    columns = [i for i in spare if is_bank[i] or (i in numeric and not is_total[i])]
+    table.ignore(sorted(set(spare) - set(columns)))
+    if not columns:
+        table.require(*EXPOSURES.columns)
+    keep_entries(table, [0], columns, banks)
+    side, top = table.names(0), labels.gather(columns)
+    table.refuse_repeats(side, 0, "bank")
+    down, across = table.look_up(side, 0, banks), positions(top, banks)
+
+    def place(j: int) -> str:
+        return f"{table.header_place}, column {table.grid.letter(columns[j])}"
+
+    again = (~top.is_first_distinct()).arg_true()
+    lines = (f"{place(j)}: the bank {top[j]!r} has a column already; keep one" for j in again)
+    table.findings.faults(lines, len(again))
+    if banks is not None:
+        strange, known = np.flatnonzero(across < 0).tolist(), banks.drop_nulls()
+        lines = (f"{place(j)}: {unknown_among('bank', top[j], known)}" for j in strange)
+        table.findings.faults(lines, len(strange))
+
+    block = Block(table, columns)
+    diagonal = positions(side, top)[:, None] == np.arange(len(columns))
+    values = block.checked_with_gaps(unused=diagonal)
+    block.fault(diagonal & (values > 0), lambda text: f"a bank lends {text} to itself; write 0")
+    i, j = np.nonzero(values)
+    if table.reading.options.matrix_rows == "borrowers":
+        table.findings.assume(f"{table.name} is a matrix in which each row owes the columns.")
+        return Exposures(across[j], down[i], values[i, j])
+    table.findings.assume(
+        f"{table.name} is a matrix in which each row lends to the columns. "
+        "If its rows are the borrowers, give --matrix-rows borrowers."
+    )
+    if key(table.header[0]).startswith(("borrower", "debtor")):
+        table.findings.warn(
+            f"{table.name}: the corner says {table.header[0]!r}, but the rows were read as "
+            "lenders. If they are the borrowers, give --matrix-rows borrowers."
+        )
+    return Exposures(down[i], across[j], values[i, j])

@@ -1,0 +1,83 @@
+"""Everything that reading turns up, gathered so that the user hears it all at once."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import islice
+
+from instruments.errors import InputError
+
+MOST_LINES = 40
+
+
+class Findings:
+    """Faults, which stop the run, and the assumptions and warnings that go with its result."""
+
+    def __init__(self) -> None:
+        self.assumptions: list[str] = []
+        self.warnings: list[str] = []
+        self._kinds: list[tuple[list[str], int]] = []
+
+    def assume(self, sentence: str) -> None:
+        if sentence not in self.assumptions:
+            self.assumptions.append(sentence)
+
+    def warn(self, sentence: str) -> None:
+        if sentence not in self.warnings:
+            self.warnings.append(sentence)
+
+    def fault(self, line: str) -> None:
+        self.faults([line], 1)
+
+    def faults(self, lines: Iterable[str], count: int) -> None:
+        """Record `count` faults of one kind. Only the first few of `lines` are ever worded."""
+        if count:
+            self._kinds.append((list(islice(lines, MOST_LINES)), count))
+
+    @property
+    def count(self) -> int:
+        return sum(count for _, count in self._kinds)
+
+    @contextmanager
+    def carrying_on(self) -> Iterator[None]:
+        """Record a table that cannot be read at all, so that the others are still checked."""
+        try:
+            yield
+        except InputError as error:
+            self.fault(str(error))
+
+    def raise_faults(self) -> None:
+        if self._kinds:
+            raise self.error()
+
+    def error(self) -> InputError:
+        if self.count == 1:
+            return InputError(self._kinds[0][0][0])
+        # Each kind gets an equal share of the lines, so a common fault cannot hide a rare one.
+        share = MOST_LINES
+        while share > 1 and sum(min(count, share + 1) for _, count in self._kinds) > MOST_LINES:
+            share -= 1
+        shown = []
+        for lines, count in self._kinds:
+            shown += lines[:share]
+            if count > share:
+                shown.append(f"... and {count - share:,} more like that")
+        if len(shown) > MOST_LINES:
+            shown[MOST_LINES:] = ["... and more of other kinds"]
+        return InputError("\n  ".join([f"{self.count:,} faults in the input:", *shown]))
+
+
+def listed(items: Sequence[object], most: int = 6) -> str:
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + more
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def quoted(text: str) -> str:
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def figure(amount: float) -> str:
+    return f"{amount:.10g}"

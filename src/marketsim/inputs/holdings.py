@@ -1,0 +1,128 @@
+"""Marketable assets: who holds them, and how deep their markets are."""
+
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from instruments.arrays import Floats, Ints
+from instruments.errors import InputError
+from marketsim.inputs.amounts import Block, numeric_columns
+from marketsim.inputs.findings import counted, listed
+from marketsim.inputs.names import cleaned
+from marketsim.inputs.sources import Layout, Reading, Source
+from marketsim.inputs.table import Table, open_table, positions
+from marketsim.inputs.totals import keep_entries, says_total
+
+HOLDINGS = Layout("holdings", ("bank", "asset", "amount"))
+LIQUIDITY = Layout("liquidity", ("asset", "daily_turnover", "daily_volatility"))
+
+
+class Holdings(NamedTuple):
+    assets: list[str]
+    amounts: Floats
+    """Banks by assets."""
+    table: Table
+    holders: Ints
+    """The bank in each row of the table, for pointing at a fault."""
+    column: int
+
+
+def read_holdings(source: Source, banks: pl.Series | None, reading: Reading) -> Holdings:
+    table = open_table(source, HOLDINGS, reading)
+    is_list = table.has("asset") or table.has("amount")
+    holdings = _list(table, banks) if is_list else _wide(table, banks)
+    if not len(table):
+        reading.findings.warn(f"{table.name} has no holdings.")
+    return holdings
+
+
+def _list(table: Table, banks: pl.Series | None) -> Holdings:
+    bank, asset, amount = table.require(
+        *HOLDINGS.columns, otherwise=", or bank and a column for each asset"
+    )
+    table.ignore(table.spare())
+    keep_entries(table, [bank, asset], [amount], banks)
+    holders = table.look_up(table.names(bank), bank, banks)
+    names = table.names(asset)
+    assets = names.drop_nulls().unique(maintain_order=True)
+    alike = assets.filter(~assets.str.to_lowercase().is_first_distinct())
+    table.fault(
+        (names.is_in(alike.implode()) & names.is_first_distinct()).fill_null(False).to_numpy(),
+        asset,
+        lambda i: f"{names[i]!r} is in another letter case in an earlier row; spell it one way",
+    )
+    held, values = positions(names, assets), Block(table, [amount]).checked()[:, 0]
+    sound = (holders >= 0) & (held >= 0) & (values > 0)
+    amounts = np.zeros((0 if banks is None else len(banks), len(assets)))
+    np.add.at(amounts, (holders[sound], held[sound]), values[sound])
+    if repeats := int(sound.sum()) - int(np.count_nonzero(amounts)):
+        table.findings.assume(
+            f"{table.name}: {counted(repeats, 'row')} repeated a bank and an asset; "
+            "they were added up."
+        )
+    return Holdings(assets.to_list(), amounts, table, holders, amount)
+
+
+def _wide(table: Table, banks: pl.Series | None) -> Holdings:
+    (bank,) = table.require("bank", otherwise=", with asset and amount or a column for each asset")
+    labels, spare = cleaned(pl.Series(table.header)), table.spare()
+    is_total = says_total(labels)
+    columns = numeric_columns(table, [i for i in spare if not is_total[i]])
+    if not columns:
+        table.require(*HOLDINGS.columns, otherwise=", or bank and a column for each asset")
+    wordy = [i for i in spare if i not in columns and not is_total[i]]
+    if wordy and len(columns) == 1 and table.text(bank).drop_nulls().is_duplicated().any():
+        table.require(*HOLDINGS.columns)
+    if wordy:
+        table.findings.warn(
+            f"{table.name}: not read as assets, for want of a heading or of numbers: "
+            f"column {listed([table.label(i) for i in wordy])}."
+        )
+    table.ignore([i for i in spare if is_total[i]])
+    assets = labels.gather(columns)
+    if len(again := assets.filter(~assets.str.to_lowercase().is_first_distinct())):
+        raise InputError(f"{table.header_place}: the asset {again[0]!r} has two columns; keep one")
+    table.findings.assume(
+        f"{table.name} has a column for each asset: {listed(assets.to_list(), 12)}."
+    )
+    keep_entries(table, [bank], columns, banks)
+    names = table.names(bank)
+    table.refuse_repeats(names, bank, "bank")
+    holders = table.look_up(names, bank, banks)
+    values = np.nan_to_num(Block(table, columns).checked_with_gaps())
+    amounts = np.zeros((0 if banks is None else len(banks), len(assets)))
+    amounts[holders[holders >= 0]] = values[holders >= 0]
+    return Holdings(assets.to_list(), amounts, table, holders, bank)
+
+
+def read_liquidity(
+    source: Source, assets: list[str] | None, reading: Reading
+) -> tuple[dict[str, float], dict[str, float]]:
+    """The daily turnover and the daily volatility of those `assets` for which each is given."""
+    table = open_table(source, LIQUIDITY, reading)
+    asset, *columns = table.require(*LIQUIDITY.columns)
+    table.ignore(table.spare())
+    keep_entries(table, [asset], columns[:1], pl.Series(assets or [], dtype=pl.String))
+    names = table.names(asset)
+    table.refuse_repeats(names, asset, "asset")
+    block = Block(table, columns)
+    values = block.checked(shares=columns[1:])
+    block.fault(
+        (values == 0) & [True, False],
+        lambda _: "a market with no turnover has no depth; write an amount above 0",
+    )
+    block.fault(
+        (values >= 1) & [False, True],
+        lambda text: f"{text} is 100% a day or more; write a share such as 0.015, or 1.5%",
+    )
+    rows = {name: i for i, name in enumerate(names)}
+    held = assets or []
+    if unheld := [name for name in rows if name not in held]:
+        reading.findings.warn(f"{table.name} lists assets that no bank holds: {listed(unheld)}.")
+    if unlisted := [name for name in held if name not in rows]:
+        reading.findings.warn(f"{table.name} has no row for the assets {listed(unlisted)}.")
+    turnover, volatility = (
+        {name: float(column[rows[name]]) for name in held if name in rows} for column in values.T
+    )
+    return turnover, volatility

@@ -1,0 +1,124 @@
+"""Numbers as people write them: 1,234.5 and 1.234,5, € 12, (12), 1.5%."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+import polars as pl
+
+from instruments.arrays import Bools, Floats, Ints
+
+_SIGNS = {"€": "EUR", "£": "GBP", "US$": "USD", "$": "USD", "¥": "JPY", "₹": "INR"}
+_CODES = "EUR|USD|GBP|CHF|JPY|CNY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|RON|INR|BRL|MXN|ZAR|HKD|SGD"
+_CURRENCY = rf"(?:US|AU?|CA?|HK|NZ|R|S)?\p{{Sc}}|{_CODES}|kr\.?|zł|Kč|Ft"
+_EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
+
+
+def _spelling(decimal: str, group: str) -> str:
+    # The second form of grouping is India's: 12,34,567.
+    grouped = rf"[1-9][0-9]{{0,2}}(?:{group}[0-9]{{3}})+"
+    lakhs = rf"[1-9][0-9]?(?:{group}[0-9]{{2}})+{group}[0-9]{{3}}"
+    whole = rf"(?:[0-9]+|{grouped}|{lakhs})"
+    return rf"^[+-]?(?:{whole}(?:{decimal}[0-9]*)?|{decimal}[0-9]+){_EXPONENT}$"
+
+
+_SPELLINGS = {".": _spelling(r"\.", ","), ",": _spelling(",", r"\.")}
+
+
+class Cell(IntEnum):
+    NUMBER = 0
+    BLANK = 1
+    TEXT = 2
+    AMBIGUOUS = 3
+    """It reads differently with a decimal point and a decimal comma, and nothing says which."""
+    OTHER_MARK = 4
+    """It is a number only with the decimal mark that the table does not use."""
+
+
+@dataclass(frozen=True)
+class Numbers:
+    values: Floats
+    """NaN unless the cell is a number. Percentages are not yet divided by 100."""
+    kinds: Ints
+    percent: Bools
+    decimal: str = "."
+    guessed: int | None = None
+    """The first cell whose value rests on the custom of the file's format alone."""
+    currencies: tuple[tuple[str, int], ...] = ()
+    """Each currency, and the first cell to show it."""
+
+
+def parse(
+    text: pl.Series, stored: pl.Series, decimal: str | None, separator: str | None
+) -> Numbers:
+    """Convert cells, all with one decimal mark. `stored` holds those that are numbers already."""
+    blank = text.is_null().to_numpy()
+    text = text.set(stored.is_not_null(), None)
+    plain = text.cast(pl.Float64, strict=False)
+    point_is_safe = decimal == "." or (decimal is None and separator == ",")
+    if plain.null_count() == text.null_count() and (
+        point_is_safe or not text.str.contains(".", literal=True).any()
+    ):
+        values = stored.fill_null(plain).to_numpy()
+        return Numbers(_finite(values), _kinds(values, blank), np.zeros(len(text), dtype=bool))
+
+    cells = _undressed(text)
+    bare = cells["bare"]
+    fits = {mark: bare.str.contains(rule).fill_null(False) for mark, rule in _SPELLINGS.items()}
+    doubtful = fits["."] & fits[","] & bare.str.contains("[.,]").fill_null(False)
+    guessed, refused = None, False
+    if decimal is None:
+        points, commas = (fits["."] & ~fits[","]).sum(), (fits[","] & ~fits["."]).sum()
+        decimal = "," if commas > points else "."
+        if not points and not commas and doubtful.any():
+            with_comma = doubtful & bare.str.contains(",", literal=True)
+            refused = separator == ";" or (separator != "," and with_comma.any())
+            unsure = with_comma if separator == "," else doubtful
+            guessed = unsure.arg_max() if unsure.any() and not refused else None
+    group = "," if decimal == "." else "."
+    digits = bare.str.replace_all(group, "", literal=True).str.replace(",", ".", literal=True)
+    read = digits.cast(pl.Float64, strict=False).set(~fits[decimal] | (doubtful & refused), None)
+    values = stored.fill_null(read).to_numpy()
+    kinds = _kinds(values, blank)
+    kinds[(fits[group] & ~fits[decimal]).to_numpy()] = Cell.OTHER_MARK
+    kinds[(doubtful & refused).to_numpy()] = Cell.AMBIGUOUS
+    signs = cells.with_row_index().filter(read.is_not_null()).drop_nulls("currency")
+    firsts = signs.unique("currency", keep="first", maintain_order=True)
+    currencies = tuple(firsts.select(pl.col("currency").replace(_SIGNS), "index").rows())
+    percent = cells["percent"].fill_null(False).to_numpy() & (kinds == Cell.NUMBER)
+    return Numbers(_finite(values), kinds, percent, decimal, guessed, currencies)
+
+
+def _undressed(text: pl.Series) -> pl.DataFrame:
+    """Take off all but the sign, the digits, points and commas."""
+    cell = pl.col("bare")
+    frame = text.to_frame("bare")
+    if not text.str.contains(r"[^0-9.,]").any():
+        return frame.with_columns(currency=pl.lit(None, pl.String), percent=False)
+    # NFKC makes full-width digits plain, but would make the footnote in 12² a digit too.
+    frame = frame.select(
+        cell.str.replace_all(r"\p{No}", "?")
+        .str.normalize("NFKC")
+        .str.replace("[\u2212\u2013]", "-")
+    )
+    edge = rf"^([-+(]? *)(?:{_CURRENCY}) *| *(?:{_CURRENCY})(\)?)$"
+    frame = frame.select(
+        cell.str.replace(edge, "${1}${2}")
+        .str.replace(r" *%$", "")
+        .str.replace(r"^\( *([^()+-]+?) *\)$", "-${1}")
+        .str.replace(r"^([0-9][^-]*[0-9]|[0-9])-$", "-${1}")
+        .str.replace(r"^([+-]) +", "${1}"),
+        currency=cell.str.extract(f"({_CURRENCY})"),
+        percent=cell.str.ends_with("%"),
+    )
+    spaced = cell.str.contains(r"^[+-]?[0-9]{1,3}(?:[ '\u2019][0-9]{3})+(?:[.,][0-9]*)?$")
+    closed_up = cell.str.replace_all(r"[ '\u2019]", "")
+    return frame.with_columns(pl.when(spaced).then(closed_up).otherwise(cell).alias("bare"))
+
+
+def _finite(values: Floats) -> Floats:
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _kinds(values: Floats, blank: Bools) -> Ints:
+    return np.where(np.isfinite(values), Cell.NUMBER, np.where(blank, Cell.BLANK, Cell.TEXT))

@@ -1,0 +1,43 @@
+"""What a user can say about files that do not speak for themselves."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from instruments.errors import InputError
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Settles what the files leave ambiguous. It applies to every table of one call."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """Our name for a column, and the user's. `holdings.amount` maps it in one table only."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark of numbers written as text."""
+    encoding: str | None = None
+    """The encoding of text files that are not UTF-8 and have no byte-order mark."""
+    date_order: Literal["dmy", "mdy"] | None = None
+    """Whether the day or the month comes first in 01/02/2024."""
+    matrix_rows: Literal["lenders", "borrowers"] = "lenders"
+    """Who the rows of an exposure matrix are."""
+
+    def __post_init__(self) -> None:
+        for flag, value, choices in (
+            ("--decimal", self.decimal, (".", ",", None)),
+            ("--date-order", self.date_order, ("dmy", "mdy", None)),
+            ("--matrix-rows", self.matrix_rows, ("lenders", "borrowers")),
+        ):
+            if value not in choices:
+                raise InputError(f"{flag} {value}: give {choices[0]!r} or {choices[1]!r}")
+        if self.encoding is not None:
+            try:
+                "a".encode(self.encoding)
+            except (LookupError, ValueError):
+                raise InputError(
+                    f"--encoding {self.encoding}: unknown encoding; give one such as "
+                    "cp1252, cp1251, gbk or utf-16"
+                ) from None
+
+
+DEFAULT_OPTIONS = ReadOptions()

@@ -1,0 +1,173 @@
+"""One call's reading of its sources, whatever kind each is."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Protocol
+
+import polars as pl
+
+from instruments.errors import InputError, unknown
+from marketsim.inputs import frames, text_files
+from marketsim.inputs.encodings import decode
+from marketsim.inputs.findings import Findings, listed
+from marketsim.inputs.grid import Grid
+from marketsim.inputs.names import key, split_unit
+from marketsim.inputs.options import ReadOptions
+from marketsim.inputs.workbooks import Workbook
+
+
+class PandasFrame(Protocol):
+    @property
+    def iloc(self) -> Any: ...
+
+
+Source = str | os.PathLike[str] | pl.DataFrame | pl.LazyFrame | PandasFrame
+
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns that a kind of table may have."""
+
+    name: str
+    columns: Sequence[str]
+    synonyms: Mapping[str, Sequence[str]] = field(default_factory=dict)
+
+
+class Reading:
+    """Opens the tables of one call, and keeps what must agree across them."""
+
+    def __init__(self, options: ReadOptions, layouts: Sequence[Layout]) -> None:
+        self.options = options
+        self.findings = Findings()
+        self.mapped: set[str] = set()
+        """The entries of `options.columns` that have found their column."""
+        self.currencies: dict[str, str] = {}
+        self.units: dict[str, str] = {}
+        """Each currency sign, and each unit in a heading, with where it was first seen."""
+        self._layouts = layouts
+        self._workbooks: dict[Path, Workbook] = {}
+        self._sheets_read: set[tuple[Path, str]] = set()
+        self._asked = {_entry(ours): theirs for ours, theirs in options.columns.items()}
+        names = [column for layout in layouts for column in layout.columns]
+        names += [f"{layout.name}.{column}" for layout in layouts for column in layout.columns]
+        for ours in options.columns:
+            if _entry(ours) not in map(_entry, names):
+                raise InputError(f"--column {ours}: {unknown('column', ours, names)}")
+
+    def asked(self, layout: Layout, column: str) -> tuple[str, str] | None:
+        """The entry of `--column` that applies to a column, and the heading it gives."""
+        for entry in (_entry(f"{layout.name}.{column}"), _entry(column)):
+            if entry in self._asked:
+                return entry, self._asked[entry]
+        return None
+
+    def headings(self, layout: Layout) -> set[str]:
+        names = [*layout.columns, *(name for each in layout.synonyms.values() for name in each)]
+        names += [asked[1] for each in layout.columns if (asked := self.asked(layout, each))]
+        return set(map(key, names))
+
+    def grid(self, source: Source, layout: Layout) -> Grid:
+        if isinstance(source, pl.DataFrame | pl.LazyFrame):
+            return frames.from_polars(source.lazy().collect(), f"the {layout.name} frame")
+        if isinstance(source, str | os.PathLike):
+            return self._file(os.fspath(source), layout)
+        if hasattr(source, "iloc"):
+            return frames.from_pandas(source, f"the {layout.name} frame")
+        raise InputError(
+            f"{layout.name}: give a path, a polars frame or a pandas frame, "
+            f"not a {type(source).__name__}"
+        )
+
+    def sheet_beside(self, source: Source, layout: Layout) -> str | None:
+        """The sheet named after a table, if `source` is an open workbook that has one."""
+        if isinstance(source, str | os.PathLike):
+            name, _ = _path_and_sheet(os.fspath(source))
+            book = self._workbooks.get(_path(name))
+            if book and (sheet := book.named(layout.name)) and not book.is_empty(sheet):
+                self.findings.assume(f"The {layout.name} table is the sheet {name}#{sheet}.")
+                return f"{name}#{sheet}"
+        return None
+
+    def finish(self) -> None:
+        """Check what concerns all the tables together, and raise every fault found."""
+        for ours, theirs in self.options.columns.items():
+            if _entry(ours) not in self.mapped and not self.findings.count:
+                self.findings.fault(
+                    f"--column {ours}={theirs}: no table that takes {ours} has a column "
+                    f"{theirs!r}; check its spelling"
+                )
+        if len(self.currencies) > 1:
+            seen = "; ".join(f"{sign} in {place}" for sign, place in self.currencies.items())
+            self.findings.fault(f"amounts are in different currencies ({seen}): convert to one")
+        if len(self.units) > 1:
+            self.findings.warn(
+                f"Headings give different units ({'; '.join(self.units.values())}). "
+                "Nothing was converted: all amounts must be in one unit."
+            )
+        for path, book in self._workbooks.items():
+            left = [sheet for sheet in book.sheets if (path, sheet) not in self._sheets_read]
+            if left:
+                self.findings.assume(f"{book.name}: sheets not used: {listed(left)}.")
+        self.findings.raise_faults()
+
+    def _file(self, given: str, layout: Layout) -> Grid:
+        name, asked = _path_and_sheet(given)
+        path = _path(name)
+        if path not in self._workbooks:
+            data = _bytes(path, name)
+            if not data.startswith(_WORKBOOK_MARKS):
+                if asked is not None:
+                    raise InputError(f"{given}: only a workbook has sheets; leave out #{asked}")
+                return self._flat_file(data, name, layout)
+            self._workbooks[path] = Workbook(data, name)
+        book = self._workbooks[path]
+        sheet = book.choose(asked, layout.name, [key(each.name) for each in self._layouts])
+        if asked is None and (path, sheet) in self._sheets_read:
+            raise InputError(
+                f"{name}: it has no sheet called {layout.name}; name one, as in '{name}#Sheet2'"
+            )
+        self._sheets_read.add((path, sheet))
+        return book.grid(sheet)
+
+    def _flat_file(self, data: bytes, name: str, layout: Layout) -> Grid:
+        if data.startswith(b"PAR1"):
+            try:
+                return frames.from_polars(pl.read_parquet(data), name, first_row=1)
+            except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
+                raise InputError(f"{name}: the Parquet file is damaged; write it again") from None
+        text = decode(data, name, self.options.encoding, self.findings)
+        headings = self.headings(layout)
+        return text_files.split(text, name, lambda cell: key(split_unit(cell)[0]) in headings)
+
+
+def _entry(name: str) -> str:
+    return ".".join(map(key, name.split(".")))
+
+
+def _path(name: str) -> Path:
+    return Path(os.path.expanduser(name)).absolute()  # noqa: PTH111 (pathlib's raises on ~$x.xlsx)
+
+
+def _path_and_sheet(given: str) -> tuple[str, str | None]:
+    """Split book.xlsx#Sheet, where the file's name and the sheet's may both hold a #."""
+    if not os.path.exists(_path(given)):  # noqa: PTH110 (pathlib's raises on a long name)
+        for i in reversed(range(len(given))):
+            if given[i] == "#" and os.path.isfile(_path(given[:i])):  # noqa: PTH113
+                return given[:i], given[i + 1 :]
+    return given, None
+
+
+def _bytes(path: Path, name: str) -> bytes:
+    try:
+        return path.read_bytes()
+    except FileNotFoundError:
+        raise InputError(f"{name}: there is no such file; check the path") from None
+    except IsADirectoryError:
+        raise InputError(f"{name}: this is a folder; name a file in it") from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise InputError(f"{name[:200]}: cannot read the file ({reason})") from None

@@ -1,0 +1,81 @@
+"""Delimited text: finding the separator, and splitting the lines."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from itertools import islice, zip_longest
+
+import polars as pl
+
+from instruments.errors import InputError
+from marketsim.inputs.grid import FIELDS, ROW, Grid, text_of, tidied
+
+# In order of preference: a comma is the likeliest to be part of a value.
+_SEPARATORS = "\t;|,"
+_DECLARED = re.compile(r'"?sep=(.)"?[ \t,;]*(?=[\r\n])', re.IGNORECASE)
+_ROWS_AT_ONCE = 20_000
+
+
+def split(text: str, name: str, is_heading: Callable[[str], bool]) -> Grid:
+    if declared := _DECLARED.match(text):
+        separator, text = declared[1], text[declared.end() :]
+    else:
+        sample = re.split(r"\r\n?|\n", text[:200_000], maxsplit=100)[:100]
+        separator = max(_SEPARATORS, key=lambda each: _fit(sample, each, is_heading))
+    cells = _split_quoted(text, separator, name) if '"' in text else _split_plain(text, separator)
+    width = cells.width - 2
+    return Grid(name, tidied(cells, width), width, separator=separator)
+
+
+def _fit(lines: list[str], separator: str, is_heading: Callable[[str], bool]) -> tuple[int, int]:
+    """How well a separator works: the headings it reveals, then the rows it makes alike."""
+    rows = [re.sub(r'"[^"]*"', lambda m: m[0].replace(separator, " "), line) for line in lines]
+    split_rows = [row.split(separator) for row in rows if separator in row]
+    headings = max((sum(map(is_heading, row[:50])) for row in split_rows), default=0)
+    return headings, max(Counter(map(len, split_rows)).values(), default=0)
+
+
+def _split_plain(text: str, separator: str) -> pl.DataFrame:
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    lines = pl.DataFrame({"line": text.split("\n")}).with_row_index(ROW, offset=1)
+    parts = lines.select(
+        ROW,
+        (pl.col("line").str.count_matches(separator, literal=True) + 1).alias(FIELDS),
+        pl.col("line").str.strip_chars_end(separator).str.split(separator),
+    )
+    width = parts.select(pl.col("line").list.len().max()).item()
+    cells = (pl.col("line").list.get(i, null_on_oob=True).alias(text_of(i)) for i in range(width))
+    return parts.select(ROW, FIELDS, *cells)
+
+
+def _split_quoted(text: str, separator: str, name: str) -> pl.DataFrame:
+    # The csv module is slower than polars, but takes ragged rows and knows each one's line.
+    records = _records(text, separator, name)
+    blocks = []
+    while block := list(islice(records, _ROWS_AT_ONCE)):
+        rows, fields = zip(*block, strict=True)
+        columns = [pl.Series(ROW, rows), pl.Series(FIELDS, list(map(len, fields)))]
+        for i, column in enumerate(zip_longest(*fields)):
+            columns.append(pl.Series(text_of(i), column, dtype=pl.String))
+        blocks.append(pl.DataFrame(columns))
+    return pl.concat(blocks, how="diagonal", rechunk=True)
+
+
+def _records(text: str, separator: str, name: str) -> Iterator[tuple[int, list[str]]]:
+    # Spaces after a closing quote are harmless, but a strict reader refuses them.
+    text = re.sub(rf'" +(?={re.escape(separator)}|[\r\n]|\Z)', '"', text)
+    lines = io.StringIO(text, newline="")
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    row = 1
+    try:
+        for fields in reader:
+            yield row, fields
+            row = reader.line_num + 1
+    except csv.Error:
+        raise InputError(
+            f'{name}, row {row}: a quotation mark (") is not closed where its cell ends; '
+            "close it, and write one inside a quoted cell twice"
+        ) from None

@@ -1,0 +1,136 @@
+"""Rows that are not entries: totals, which would count everything twice, and a row of units."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from instruments.arrays import Bools, Floats, Ints
+from marketsim.inputs.amounts import Block
+from marketsim.inputs.findings import listed
+from marketsim.inputs.grid import ROW
+from marketsim.inputs.names import cleaned
+from marketsim.inputs.table import Table
+
+_WORD = (
+    r"(?:(?:grand|sub|overall|row|column)[ _-]?)?totals?|sum|summe|gesamt(?:summe|ergebnis)?"
+    r"|insgesamt|totale|totaal|totalt|totaux|total général|somme|suma|razem|итого|всего|合计|合計"
+)
+_OF_WHAT = r"all|all banks|\d* ?banks|system|sector|sample|exposures?|holdings|assets|loss(?:es)?"
+_TOTAL = rf"(?i)^(?:(?:{_WORD})(?:[ ,_-]+(?:of )?(?:{_OF_WHAT}))?|all banks|Σ) ?(?:\(.*\))? ?:?$"
+_PERHAPS = rf"(?i)^(?:{_WORD})\b|\b(?:{_WORD}):?$"
+_A_BANK = r"(?i)\bban(?:k|que|co|ca)\b"
+
+
+def says_total(labels: pl.Series, banks: pl.Series | None = None) -> Bools:
+    return _matching(labels, _TOTAL, banks)
+
+
+def drop_units_row(table: Table, labels: Sequence[int], amounts: Sequence[int]) -> None:
+    """Drop a first row that names no entry and has words, such as 'EUR m', for numbers."""
+    if not len(table):
+        return
+    names = [(table.text(i)[0] or "unit").lower().strip("()[]") for i in labels]
+    units = [table.text(i)[0] or "" for i in amounts]
+    if set(names) <= {"unit", "units", "-"} and not any(
+        character.isdigit() for unit in units for character in unit.replace("000", "")
+    ):
+        given = list(dict.fromkeys(unit for unit in units if unit.strip("-")))
+        say = table.findings.warn if len(given) > 1 else table.findings.assume
+        unconverted = f" ({listed(given)}); nothing was converted" if given else ""
+        say(f"{table.name}, row {table.row(0)} was skipped as a row of units{unconverted}.")
+        table.keep(np.arange(len(table)) > 0)
+
+
+def keep_entries(
+    table: Table, labels: Sequence[int], amounts: Sequence[int], banks: pl.Series | None = None
+) -> None:
+    """Drop the rows of units and of totals. The name of one of `banks` is never a total.
+
+    A row called plainly 'Total' goes if it sums other rows, or else with a warning if it is the
+    first or last. One such as 'Total Spain', or an unlabelled last row, goes only if it sums.
+    """
+    drop_units_row(table, labels, amounts)
+    if not len(table):
+        return
+    names = [cleaned(table.text(i)) for i in labels]
+    hinted = [_matching(each, _PERHAPS + "|(?i)^(?:all banks|Σ|total)", banks) for each in names]
+    unlabelled = all(each[-1] is None for each in names)
+    if not unlabelled and not np.any(hinted):
+        return
+    worded = [says_total(each, banks) for each in names]
+    plain = np.any(worded, axis=0)
+    perhaps = np.any([_matching(each, _PERHAPS, banks) for each in names], axis=0)
+    if banks is None:
+        perhaps &= ~_matching(names[0], _A_BANK, None)
+    perhaps[-1] |= unlabelled
+    perhaps &= ~plain
+    values = Block(table, amounts).values
+    # A subtotal of one row is believable only where its other labels are blank.
+    fewest = np.where(np.any([each.is_null().to_numpy() for each in names], axis=0), 1, 2)
+    totals = plain | (perhaps & _sums_rows(values, plain | perhaps, fewest, 1e-4))
+    sums = _sums_rows(values, totals, 1, 5e-3) | (totals & ~plain)
+    named = np.zeros(len(table), dtype=bool)
+    for each, is_word in zip(names, worded, strict=True):
+        named |= each.is_not_null().to_numpy() & ~is_word
+        if len(names) > 1:
+            sums |= _sums_group(values, totals, each)
+    at_edge = np.isin(np.arange(len(table)), [0, len(table) - 1]) & ~named
+    for i in np.flatnonzero(totals & ~sums & at_edge).tolist():
+        table.findings.warn(
+            f"{table.name}, row {table.row(i)} was dropped as a totals row, but is not the sum "
+            "of the other rows. Check that none is missing; if it is an entry, rename it."
+        )
+    wrong = totals & ~sums & ~at_edge & ~np.isnan(values[~totals]).any()
+    for column, is_word in zip(labels, worded, strict=True):
+        table.fault(
+            wrong & is_word,
+            column,
+            lambda _: "this looks like a total, but sums no other rows; delete or rename it",
+        )
+    if rows := table.cells[ROW].filter(pl.Series(totals & sums)).to_list():
+        table.findings.assume(f"{table.name}: dropped as totals: row {listed(rows)}.")
+    table.keep(~totals)
+
+
+def warn_of_hidden_total(table: Table, names: pl.Series, values: Floats) -> None:
+    """A last row that sums the others may be a total under any name, or a real bank."""
+    if len(table) > 3 and _equal(values[-1:], values[:-1].sum(axis=0), 1e-6)[0]:
+        table.findings.warn(
+            f"{table.name}, row {table.row(-1)}: {names[-1]!r} equals the sum of the other rows "
+            "and was kept as a bank. If it is their total, delete it or call it Total."
+        )
+
+
+def _matching(labels: pl.Series, pattern: str, banks: pl.Series | None) -> Bools:
+    found = labels.str.contains(pattern).fill_null(False)
+    if banks is not None and found.any():
+        found &= ~labels.is_in(banks.implode()).fill_null(False)
+    return found.to_numpy()
+
+
+def _sums_rows(values: Floats, totals: Bools, fewest: Ints | int, tolerance: float) -> Bools:
+    """Whether each total is the sum of all the entries, or of those since the last total."""
+    entries = np.where(totals[:, None], 0, np.nan_to_num(values))
+    rows = np.flatnonzero(totals)
+    enough = np.broadcast_to(fewest, totals.shape)[rows]
+    runs = np.diff(entries.cumsum(axis=0)[rows], axis=0, prepend=0)
+    of_run = _equal(values[rows], runs, tolerance) & (np.diff(rows, prepend=-1) > enough)
+    of_all = _equal(values[rows], entries.sum(axis=0), tolerance) & ((~totals).sum() >= enough)
+    found = np.zeros_like(totals)
+    found[rows] = of_run | of_all
+    return found
+
+
+def _sums_group(values: Floats, totals: Bools, names: pl.Series) -> Bools:
+    """Whether each total is the sum of the entries that share its name in this column."""
+    groups = names.rank("dense").fill_null(0).to_numpy()
+    sums = np.zeros((groups.max() + 1, values.shape[1]))
+    np.add.at(sums, groups[~totals], np.nan_to_num(values[~totals]))
+    return totals & _equal(values, sums[groups], 5e-3)
+
+
+def _equal(values: Floats, sums: Floats, tolerance: float) -> Bools:
+    blank = np.isnan(values)
+    close = np.isclose(values, sums, rtol=tolerance, atol=0)
+    return np.asarray((close | blank).all(axis=1) & ~blank.all(axis=1))
