@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+import toy_sweep
+
 
 @pytest.fixture(scope="session")
 def reference_data():
@@ -18,3 +20,10 @@ def here(tmp_path, monkeypatch):
     """An empty working folder."""
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture
+def toy(here):
+    """A quick scenario file and its plug-in, in the working folder."""
+    toy_sweep.write(here)
+    return "toy.toml"

@@ -37,8 +37,21 @@ if TYPE_CHECKING:
     from instruments.terms import AssetName as AssetName
     from instruments.terms import Terms as Terms
     from instruments.view import MarketView as MarketView
+    from marketsim.experiments.attribution import Attribution as Attribution
+    from marketsim.experiments.attribution import attribute_losses as attribute_losses
+    from marketsim.experiments.comparison import Comparison as Comparison
+    from marketsim.experiments.comparison import compare as compare
+    from marketsim.experiments.design import Between as Between
+    from marketsim.experiments.explanation import Explanation as Explanation
+    from marketsim.experiments.explanation import explain as explain
+    from marketsim.experiments.reverse import ReverseStress as ReverseStress
+    from marketsim.experiments.reverse import reverse_stress as reverse_stress
+    from marketsim.experiments.sweep_result import Sweep as Sweep
+    from marketsim.experiments.sweep_result import load_sweep as load_sweep
+    from marketsim.experiments.sweeps import sweep as sweep
     from marketsim.results.result import Result as Result
     from marketsim.results.result import load as load
+    from marketsim.scenario.figures import figure as figure
     from marketsim.scenario.scenario import Scenario as Scenario
     from marketsim.script.event import Event as Event
     from marketsim.script.stage import Stage as Stage

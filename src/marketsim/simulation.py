@@ -8,6 +8,7 @@ from clearing.clock import Phase, Turn
 from institutions.liquidator import Liquidator
 from instruments.errors import InputError
 from marketsim.opening import set_stage
+from marketsim.results.fingerprint import Fingerprint
 from marketsim.results.manifest import FailedInstitution, Manifest, PluginFile, library_versions
 from marketsim.results.recorder import Recorder
 from marketsim.results.result import Result
@@ -46,12 +47,14 @@ class Simulation:
         self.clock, self.env = stage.system.clock, stage.system.clock.env
         self.accounts_of = stage.accounts_of
         self._tally = Tally(stage)
-        keep = settings.record == "all"
+        self._fingerprint = Fingerprint(self.system, settings.steps)
+        # A user's figure may read the tables, even if they are then dropped.
+        keep = settings.record == "all" or bool(plan.figures)
         self._recorder = Recorder(stage, settings.record_every, settings.steps) if keep else None
         self._started = False
 
         for event in plan.events.values():
-            if event.enabled:
+            if event.enabled and (settings.shocks or not event.part_of_shock):
                 self.env.process(event.process(stage))
         for population in self.populations.values():
             self.env.process(population.process())
@@ -92,6 +95,7 @@ class Simulation:
         pnl = self.system.audit()
         events, trades = self.system.journal.take()
         self._tally.record(events, trades)
+        self._fingerprint.record()
         if self._recorder is not None:
             self._recorder.record(pnl, events, trades)
 
@@ -117,11 +121,21 @@ class Simulation:
             ],
             versions=library_versions(),
             plugins=[PluginFile(path=p.path, sha256=p.digest) for p in self.scenario.plugins],
+            fingerprint=self._fingerprint.checkpoints.hex(),
             scenario=self.scenario.plan.document(),
         )
         if self._recorder is None:
-            return Result(manifest, {})
-        return Result(manifest, self._recorder.finish(), self._recorder.spool)
+            return Result(manifest, {}, source=self.scenario)
+        tables, spool = self._recorder.finish(), self._recorder.spool
+        summary = dict(manifest.summary)
+        for name, figure in self.scenario.plan.figures.items():
+            if name in summary:
+                raise InputError(f"the summary already has a figure named {name!r}: rename yours")
+            summary[name] = figure(Result(manifest, tables, spool))
+        manifest = manifest.model_copy(update={"summary": summary})
+        if self._settings.record == "summary":
+            return Result(manifest, {}, source=self.scenario)
+        return Result(manifest, tables, spool, self.scenario)
 
 
 def run(

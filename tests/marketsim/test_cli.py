@@ -63,7 +63,7 @@ def test_json_is_the_summary_alone(here):
 def test_bad_options_exit_with_2_and_write_nothing(here, arguments, message):
     (here / "mine.txt").write_text("mine")
     status, out, err = marketsim_command("run", *arguments)
-    assert (status, out, os.listdir()) == (2, "", ["mine.txt"])
+    assert (status, out, [file.name for file in here.iterdir()]) == (2, "", ["mine.txt"])
     assert message in err
 
 

@@ -92,8 +92,8 @@ EVENT = CRUNCH + '[[events]]\ntype = "haircut"\nto = 0.3\n'
             "'borrower'",
         ),
         (
-            CRUNCH
-            + "[[contracts]]\ntype = 'repo'\nlender = 'bank_001'\nborrower = 'depositors'\ncollateral = 'equity'\namount = 5",
+            CRUNCH + "[[contracts]]\ntype = 'repo'\nlender = 'bank_001'\nborrower = 'depositors'\n"
+            "collateral = 'equity'\namount = 5",
             "line 2: contracts[1]",
             "give the borrower more equity",
         ),
@@ -151,7 +151,8 @@ def test_layers_merge_and_the_last_wins(here):
         EVENT + "step = 5\nasset = 'equity'\n[params]\nbanks = 10\nshock = 0.1"
     )
     (here / "b.toml").write_text(
-        'extends = "base/a.toml"\nsteps = 100\n[params]\nshock = 0.3\n[[events]]\nname = "shock"\nover = 2'
+        'extends = "base/a.toml"\nsteps = 100\n[params]\nshock = 0.3\n'
+        '[[events]]\nname = "shock"\nover = 2'
     )
     scenario = Scenario.load("b.toml").set(
         {"banks": np.int64(30), "populations.banks.var_limit": False}

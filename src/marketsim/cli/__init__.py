@@ -5,7 +5,7 @@ import sys
 import typer
 
 from instruments.errors import InputError
-from marketsim.cli import scenarios
+from marketsim.cli import compare, explain, reverse, scenarios, sweep
 
 app = typer.Typer(
     help="Simulate financial crises: order books and credit on one audited ledger.",
@@ -15,7 +15,10 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command("list")(scenarios.list_scenarios)
-for command in (scenarios.show, scenarios.run, scenarios.new, scenarios.check):
+for command in (
+    *(scenarios.show, scenarios.run, scenarios.new, scenarios.check),
+    *(sweep.sweep, compare.compare, explain.explain, reverse.reverse),
+):
     app.command()(command)
 
 

@@ -20,6 +20,14 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print the summary alon
 OverwriteOption = Annotated[
     bool, typer.Option("--overwrite", help="Write even if the folder holds something else.")
 ]
+WorkersOption = Annotated[
+    int | None,
+    typer.Option(help="Local processes; by default one a core. 0 works in this process."),
+]
+SchedulerOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster, not local processes.")
+]
+FirstSeedOption = Annotated[int, typer.Option(help="The seeds count up from this one.")]
 
 
 def pairs(items: list[str] | None, option: str, example: str) -> dict[str, str]:

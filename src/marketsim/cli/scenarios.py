@@ -2,9 +2,8 @@
 
 import itertools
 import json
-from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -32,12 +31,15 @@ def show(
     full: Annotated[bool, typer.Option("--full", help="List every setting, for --set.")] = False,
 ) -> None:
     """Say what a scenario models, and list its parameters."""
+    from marketsim.scenario.layers import flattened
     from marketsim.scenario.scenario import Scenario
 
     loaded = Scenario.load(scenario)
     plan = loaded.plan
     if full:
-        say("\n".join(_flattened(plan.document())))
+        for key, value in flattened(plan.document()):
+            shown = json.dumps(value, ensure_ascii=False)
+            print(f"# {key} is not set" if value is None else f"{key} = {shown}")
         return
     say(loaded.name, bold=True)
     say(f"{plan.settings.description.strip()}\n")
@@ -138,12 +140,3 @@ def check(
 def _unused(folder: Path) -> Path:
     numbered = (folder.with_name(f"{folder.name}-{n}") for n in itertools.count(2))
     return next(each for each in itertools.chain([folder], numbered) if not each.exists())
-
-
-def _flattened(document: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
-    for key, value in document.items():
-        if isinstance(value, dict) and value:
-            yield from _flattened(value, f"{prefix}{key}.")
-        elif key != "description":
-            line = f"{prefix}{key} = {json.dumps(value, ensure_ascii=False)}"
-            yield f"# {prefix}{key} is not set" if value is None else line

@@ -58,7 +58,8 @@ def draft(folder: Path, last: str, replaces: Iterable[str]) -> Iterator[Path]:
         scratch = Path(tempfile.mkdtemp(prefix=_DRAFT, dir=folder))
         try:
             yield scratch
-            for name in (last, *replaces):
+            stale = list(replaces)
+            for name in [last, *stale] if stale else []:
                 (folder / name).unlink(missing_ok=True)
             for file in sorted(scratch.iterdir(), key=lambda file: file.name == last):
                 file.replace(folder / file.name)

@@ -5,9 +5,9 @@ import platform
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from instruments.errors import InputError
 
@@ -46,6 +46,7 @@ class Manifest(Stored):
     tables: dict[str, int] = {}
     """The number of rows in each table of the folder."""
     plugins: list[PluginFile]
+    fingerprint: Annotated[str, Field(pattern="^([0-9a-f]{8})+$")]
     scenario: dict[str, Any]
 
 

@@ -12,6 +12,7 @@ from marketsim.results import folder as folders
 from marketsim.results.manifest import RUN_FILE, Manifest, read_manifest
 from marketsim.results.summary import Summary
 from marketsim.results.tables import ROWS_IN_MEMORY, SCHEMAS, Spool
+from marketsim.scenario.scenario import Scenario
 
 _FAILURE_COLUMNS = {
     "step": pl.Int64,
@@ -24,12 +25,18 @@ class Result:
     """A run's summary and its tables, which are polars frames."""
 
     def __init__(
-        self, manifest: Manifest, tables: dict[str, pl.LazyFrame], spool: Spool | None = None
+        self,
+        manifest: Manifest,
+        tables: dict[str, pl.LazyFrame],
+        spool: Spool | None = None,
+        source: Scenario | None = None,
     ) -> None:
         self.manifest = manifest
         self.name, self.seed = manifest.name, manifest.seed
         self.summary: Summary = dict(manifest.summary)
         self.params, self.warnings = dict(manifest.params), list(manifest.warnings)
+        self.source = source
+        """The scenario that was run, unless the result was loaded from a folder."""
         self._tables, self._spool = tables, spool
 
     @property

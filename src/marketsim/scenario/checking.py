@@ -64,6 +64,7 @@ class Checker:
             members,
             {key: each for key, each in planned_contracts.items() if each},
             {key: each for key, each in script.items() if each},
+            self._parts.figures,
         )
 
     def _typed(self, family: str, value: Any, place: Place) -> tuple[Any, dict[str, Any]]:

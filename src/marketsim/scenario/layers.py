@@ -1,6 +1,6 @@
 """A scenario is layers: those that it extends, its own, and the settings of one run."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -93,6 +93,15 @@ def plain(value: Any, label: str, depth: int = 0) -> Any:
     if isinstance(value, list | tuple):
         return [plain(each, label, depth + 1) for each in value]
     return value
+
+
+def flattened(document: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each setting with its dotted path."""
+    for key, value in document.items():
+        if isinstance(value, dict) and value:
+            yield from flattened(value, f"{prefix}{key}.")
+        elif prefix or key != "description":
+            yield f"{prefix}{key}", value
 
 
 def _is_table(value: Any) -> bool:

@@ -1,5 +1,6 @@
 """The types that a scenario can name: ours, and those of its plug-ins."""
 
+import inspect
 from collections.abc import Iterable
 from types import ModuleType
 from typing import Any
@@ -22,8 +23,11 @@ from instruments import loans, securities
 from instruments.contracts import Contract
 from instruments.errors import InputError
 from instruments.securities import Cash, Security
+from marketsim.scenario.figures import Figure
 from marketsim.script import events
 from marketsim.script.event import Event
+
+Part = type | Figure
 
 _BASES: dict[str, type] = {
     "asset type": Security,
@@ -42,17 +46,23 @@ _BUILT_IN = (
 class Parts:
     """Classes by family and `type`. Each scenario has its own, so plug-ins affect no other."""
 
-    def __init__(self, modules: Iterable[ModuleType] = (), classes: Iterable[type] = ()) -> None:
+    def __init__(self, modules: Iterable[ModuleType] = (), given: Iterable[Part] = ()) -> None:
         self.families: dict[str, dict[str, Any]] = {family: {} for family in _BASES}
+        self.figures: dict[str, Figure] = {}
         for module in (*_BUILT_IN, *modules):
             for part in vars(module).values():
                 defined_here = isinstance(part, type) and part.__module__ == module.__name__
-                if defined_here and _family(part) and "type" in vars(part) and part is not Cash:
+                typed = defined_here and _family(part) and "type" in vars(part)
+                if (typed and part is not Cash) or isinstance(part, Figure):
                     self._add(part, str(module.__file__))
-        for part in classes:
+        for part in given:
             self._add(part, "parts")
 
-    def _add(self, part: type, origin: str) -> None:
+    def _add(self, part: Part, origin: str) -> None:
+        if isinstance(part, Figure):
+            if self.figures.setdefault(part.name, part) is not part:
+                raise InputError(f"{origin}: two figures are named {part.name!r}: rename one")
+            return
         family = _family(part) if isinstance(part, type) else None
         name = vars(part).get("type") if family else None
         if family is None or not isinstance(name, str):
@@ -64,6 +74,15 @@ class Parts:
             raise InputError(
                 f"{origin}: the {family} {name!r} is taken: give {part.__name__} another"
             )
+
+
+def source_of(part: Part) -> str:
+    """Its name, with its code where that can be found."""
+    name, code = (part.name, part.function) if isinstance(part, Figure) else (repr(part), part)
+    try:
+        return name + inspect.getsource(code)
+    except (OSError, TypeError):
+        return name
 
 
 def _family(part: type) -> str | None:

@@ -1,6 +1,8 @@
 """A scenario, from a file, a name or Python."""
 
 import copy
+import hashlib
+import json
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -13,7 +15,7 @@ from marketsim.scenario import catalog
 from marketsim.scenario.checking import TOP_KEYS, Checker
 from marketsim.scenario.layers import Layer, merge
 from marketsim.scenario.parameters import Parameter, Parameters, Value
-from marketsim.scenario.parts import Parts
+from marketsim.scenario.parts import Part, Parts, source_of
 from marketsim.scenario.plugins import Plugin
 from marketsim.scenario.problems import Problems, must_be
 from marketsim.scenario.schema import FORMAT, Plan
@@ -27,14 +29,14 @@ class Scenario:
     """What to simulate. It never changes: `set` returns a new one.
 
     `document` has the keys of a scenario file. `parts` are your own classes of instrument,
-    venue, population or event, as a plug-in file would define them.
+    venue, population or event, and your own figures, as a plug-in file would define them.
     """
 
     def __init__(
-        self, document: Mapping[str, Any], *, name: str = "scenario", parts: Iterable[type] = ()
+        self, document: Mapping[str, Any], *, name: str = "scenario", parts: Iterable[Part] = ()
     ) -> None:
         self.name = name
-        self.classes = tuple(parts)
+        self.parts = tuple(parts)
         self.plugins: tuple[Plugin, ...] = ()
         self._layers: tuple[Layer, ...] = ()
         if not isinstance(document, Mapping):
@@ -70,6 +72,20 @@ class Scenario:
         changed = copy.copy(self)
         changed._layers += (Layer.of(label, document, {}, len(self._layers)),)
         return changed
+
+    def with_parts(self, parts: Iterable[Part]) -> "Scenario":
+        changed = copy.copy(self)
+        changed.parts += tuple(parts)
+        return changed
+
+    def digest(self) -> str:
+        """Changes with any setting or code of the scenario, but not with its comments or folder."""
+        layers = [layer.document for layer in self._layers]
+        # The order of events matters, and that of other keys does not.
+        order = [list(each.get("events", ())) for each in layers]
+        code = [plugin.digest for plugin in self.plugins] + [source_of(p) for p in self.parts]
+        text = json.dumps([layers, order, code], sort_keys=True, default=str)
+        return hashlib.sha256(text.encode()).hexdigest()
 
     @property
     def plan(self) -> Plan:
@@ -121,7 +137,7 @@ class Scenario:
         for name in [key for key in document if key in parameters.values and key not in TOP_KEYS]:
             problems.add((name,), "is a parameter: move it under [params]")
             del document[name]
-        parts = Parts([plugin.load() for plugin in self.plugins], self.classes)
+        parts = Parts([plugin.load() for plugin in self.plugins], self.parts)
         return Checker(parts, self._layers, problems).plan(document), parameters
 
     def _declared(self) -> list[str]:

@@ -15,6 +15,7 @@ from institutions.population import Population, PopulationSettings
 from instruments.contracts import Contract
 from instruments.securities import Security
 from instruments.terms import Amount, Steps, Terms
+from marketsim.scenario.figures import Figure
 from marketsim.script.event import Event
 from marketsim.script.stage import InstitutionName
 
@@ -38,6 +39,8 @@ class RunSettings(Terms):
     """Whether to keep all tables, or the summary alone."""
     record_every: Steps = 1
     """Steps between records of prices, balance sheets, positions, pnl and exposures."""
+    shocks: bool = True
+    """With false, the events that are shocks are left out: the baseline for measuring losses."""
     market: MarketSettings = MarketSettings()
     channels: Channels = Channels()
     bankruptcy: Bankruptcy = Bankruptcy()
@@ -83,6 +86,7 @@ class Plan:
     populations: dict[str, tuple[type[Population[Any]], PopulationSettings]]
     contracts: dict[str, ContractPlan]
     events: dict[str, Event]
+    figures: dict[str, Figure]
 
     def document(self) -> dict[str, Any]:
         """The same scenario with every default written out, and no references left."""
@@ -106,8 +110,7 @@ class Plan:
                 for key, each in self.contracts.items()
             },
             "events": {
-                key: typed(event, event)
-                | {"shock": event.is_shock if event.shock is None else event.shock}
+                key: typed(event, event) | {"shock": event.part_of_shock}
                 for key, event in self.events.items()
             },
         }

@@ -50,6 +50,10 @@ class Event(Terms):
         return self
 
     @property
+    def part_of_shock(self) -> bool:
+        return self.is_shock if self.shock is None else self.shock
+
+    @property
     def offset(self) -> int | None:
         """`time` in microseconds."""
         if (time := self.time) is None:

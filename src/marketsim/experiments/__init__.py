@@ -1,0 +1,1 @@
+"""Many runs: sweeps, comparisons, explanations and reverse stress tests."""

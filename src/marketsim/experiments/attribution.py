@@ -1,0 +1,135 @@
+"""How much of the system's loss is the shock itself, and how much each contagion channel."""
+
+import itertools
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from instruments.errors import InputError
+from marketsim.experiments.design import Design
+from marketsim.experiments.dispatch import run_all
+from marketsim.experiments.job import Job, Outcome
+from marketsim.experiments.pools import open_pool
+from marketsim.results.manifest import library_versions
+from marketsim.results.result import Result, load
+from marketsim.scenario.plugins import Plugin
+from marketsim.scenario.scenario import Scenario
+from marketsim.simulation import Progress
+
+SHOCK = "shock"
+
+
+@dataclass(frozen=True)
+class Attribution:
+    loss: float
+    """The fall in the equity of banks and funds, against the same seed without the shock."""
+    failures: int
+    """Failures beyond those of that baseline."""
+    sources: pl.DataFrame
+    """The loss, share and failures of the shock and of each channel. They sum to the whole."""
+    runs: pl.DataFrame
+    """The loss and failures under each setting of the switches."""
+
+
+def attribute_losses(
+    run: Result | str | os.PathLike[str],
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Attribution:
+    """Replay a run with and without its shock, under every setting of the channel switches.
+
+    The shock's part is the loss with every channel off, and each channel's is its Shapley value.
+    A replay runs the scenario's plug-in files.
+    """
+    result = run if isinstance(run, Result) else load(run)
+    switches: dict[str, bool] = result.manifest.scenario["channels"]
+    channels = [name for name, on in switches.items() if on]
+    grid = {f"channels.{name}": [True, False] for name in channels}
+    shocks = [True, False] if result.manifest.scenario["shocks"] else [False]
+    job = Job(
+        _replay(result), Design(grid | {"shocks": shocks}), range(result.seed, result.seed + 1)
+    )
+    with open_pool(workers, scheduler) as pool:
+        outcomes = run_all(job, pool, progress)
+    _require_same(result, outcomes[0])
+
+    losses: dict[frozenset[str], float] = {}
+    failures: dict[frozenset[str], float] = {}
+    for shocked, calm in zip(
+        outcomes[:: len(shocks)], outcomes[len(shocks) - 1 :: len(shocks)], strict=True
+    ):
+        on = frozenset(name for name in channels if shocked.params[f"channels.{name}"])
+        losses[on] = _figure(calm, "final_equity") - _figure(shocked, "final_equity")
+        failures[on] = _figure(shocked, "failures") - _figure(calm, "failures")
+    everything = frozenset(channels)
+    sources = pl.DataFrame({"source": [SHOCK, *switches]}).with_columns(
+        pl.Series(
+            name, [game[frozenset()], *(shapley(game, channels).get(c, 0.0) for c in switches)]
+        )
+        for name, game in (("loss", losses), ("failures", failures))
+    )
+    share = pl.col("loss") / losses[everything] if losses[everything] else pl.lit(None, pl.Float64)
+    runs = [
+        {name: name in on for name in switches}
+        | {"loss": losses[on], "failures": int(failures[on])}
+        for on in losses
+    ]
+    return Attribution(
+        losses[everything],
+        int(failures[everything]),
+        sources.select("source", "loss", share.alias("share"), "failures"),
+        pl.DataFrame(runs),
+    )
+
+
+def shapley(game: Mapping[frozenset[str], float], players: Sequence[str]) -> dict[str, float]:
+    """What each player adds to the game, on average over the orders in which they could join."""
+    orders = list(itertools.permutations(players))
+
+    def added(player: str, order: tuple[str, ...]) -> float:
+        earlier = frozenset(order[: order.index(player)])
+        return game[earlier | {player}] - game[earlier]
+
+    return {
+        each: math.fsum(added(each, order) for order in orders) / len(orders) for each in players
+    }
+
+
+def _figure(outcome: Outcome, name: str) -> float:
+    return float(outcome.summary[name] or 0.0)
+
+
+def _replay(result: Result) -> Scenario:
+    if result.source is not None:
+        return result.source
+    for file in result.manifest.plugins:
+        if Plugin.read(Path(file.path)).digest != file.sha256:
+            raise InputError(f"{file.path}: has changed since the run: restore it, or run again")
+    files = [file.path for file in result.manifest.plugins]
+    return Scenario(
+        result.scenario | {"plugins": files}, name=f"the scenario saved with {result.name}"
+    )
+
+
+def _require_same(result: Result, replayed: Outcome) -> None:
+    if replayed.fingerprint.hex() != result.manifest.fingerprint:
+        changed = [
+            f"{name} {version}"
+            for name, version in result.manifest.versions.items()
+            if library_versions().get(name) != version
+        ]
+        cause = (
+            f"It was made with {', '.join(changed)}"
+            if changed
+            else ("It was made on another kind of machine, or with a process of its own")
+        )
+        raise InputError(
+            f"a replay of {result.name} does not repeat it, so it cannot be explained. {cause}: "
+            "run the scenario again here"
+        )

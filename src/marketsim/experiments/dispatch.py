@@ -1,0 +1,78 @@
+"""Feeding a job's runs to a pool, a few at a time, and outliving its workers."""
+
+import itertools
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from typing import Any
+
+import cloudpickle
+
+from instruments.errors import InputError
+from marketsim.experiments.job import BAD_INPUT, TASK_SECONDS, Job, Outcome, perform
+from marketsim.experiments.pools import Pool
+from marketsim.simulation import Progress
+
+TRIES_ALONE = 2
+
+
+def dispatch(job: Job, runs: Iterable[int], pool: Pool) -> Iterator[list[Outcome]]:
+    """Yield outcomes as they arrive, in no order.
+
+    When a worker dies, the runs that were in hand are tried again one at a time, so that only
+    one which itself kills workers becomes an error.
+    """
+    packed, waiting, batch = cloudpickle.dumps(job), iter(runs), 1
+    in_hand: dict[Future[Any], list[int]] = {}
+    suspects: deque[int] = deque()
+    returned: deque[int] = deque()
+    deaths: Counter[int] = Counter()
+    while True:
+        if suspects and not in_hand:
+            alone = [suspects.popleft()]
+            deaths[alone[0]] += 1
+            in_hand[pool.submit(perform, packed, alone)] = alone
+        while not suspects and not deaths and len(in_hand) < pool.width():
+            task = [returned.popleft() for _ in range(min(batch, len(returned)))]
+            if not (task := task or list(itertools.islice(waiting, batch))):
+                break
+            in_hand[pool.submit(perform, packed, task)] = task
+        if not in_hand:
+            return
+        # polars handles SIGINT in a way that restarts a wait, so an endless one would miss Ctrl-C.
+        for future in wait(in_hand, timeout=0.2, return_when=FIRST_COMPLETED).done:
+            task = in_hand.pop(future)
+            try:
+                outcomes, seconds = future.result()
+            except (CancelledError, OSError) as error:
+                raise InputError(
+                    f"the workers cannot be reached ({error!r}): bring them back, and run the "
+                    "same command again"
+                ) from None
+            except Exception as error:
+                if not pool.lost_worker(error):
+                    raise
+                if deaths[task[0]] < TRIES_ALONE:
+                    suspects.extendleft(task)
+                    continue
+                outcomes, seconds = [job.failure(task[0], "its worker died each time it ran")], 1.0
+            deaths.pop(task[0], None)
+            returned.extend(task[len(outcomes) :])
+            batch = max(1, min(2 * batch, int(TASK_SECONDS * len(outcomes) / max(seconds, 1e-6))))
+            yield outcomes
+
+
+def run_all(job: Job, pool: Pool, progress: Progress | None = None) -> list[Outcome]:
+    """Every outcome in order, for an analysis that cannot do without any of them."""
+    job.check()
+    done: list[Outcome] = []
+    for outcomes in dispatch(job, range(job.size), pool):
+        for run, _, _, _, error in outcomes:
+            if error is not None:
+                kind = InputError if error.startswith(BAD_INPUT) else RuntimeError
+                where = f"the run with {job.point_of(run)} and seed {job.seed_of(run)}"
+                raise kind(f"{where} stopped: {error.removeprefix(BAD_INPUT)}")
+        done += outcomes
+        if progress is not None:
+            progress(len(done), job.size)
+    return sorted(done, key=lambda outcome: outcome.run)

@@ -1,0 +1,55 @@
+"""What happened to one institution, and where its equity went."""
+
+import os
+from dataclasses import dataclass
+
+import polars as pl
+
+from instruments.errors import InputError, unknown
+from marketsim.results.manifest import FailedInstitution
+from marketsim.results.result import Result, load
+
+
+@dataclass(frozen=True)
+class Explanation:
+    institution: str
+    failure: FailedInstitution | None
+    opening_equity: float
+    final_equity: float
+    chain: pl.DataFrame
+    """Its events and the scripted ones, in order of time, to the end of its step of failure."""
+    days: pl.DataFrame
+    """By step, until then: its closing equity, and the cause that lost it most, with the amount."""
+    losses: pl.DataFrame
+    """Profit by cause, worst first. `amount` sums to its change in equity over the run;
+    `before_failure` is the part booked before the step in which it failed."""
+
+
+def explain(run: Result | str | os.PathLike[str], institution: str) -> Explanation:
+    """Trace an institution through a run, given as a result or as its folder."""
+    result = run if isinstance(run, Result) else load(run)
+    mine = pl.col("institution") == institution
+    sheets = result.scan("balance_sheets")
+    equity = sheets.filter(mine).select("step", "equity").collect()
+    if equity.is_empty():
+        names = sheets.filter(step=0).select("institution").collect().to_series()
+        raise InputError(unknown("institution", institution, names))
+    failure = next((f for f in result.manifest.failures if f.institution == institution), None)
+    last = equity["step"][-1] if failure is None else failure.step
+    so_far = pl.col("step") <= last
+
+    everyones = (pl.col("kind") == "scripted") & pl.col("institution").is_null()
+    chain = result.scan("events").filter(so_far, mine | everyones).drop("institution").collect()
+    pnl = result.scan("pnl").filter(mine).collect()
+    worst = pnl.filter(pl.col("amount") < 0).sort("amount").unique("step", keep="first")
+    before = pl.col("amount").filter((pl.col("step") < last) | pl.lit(failure is None))
+    losses = pnl.group_by("cause").agg(pl.col("amount").sum(), before_failure=before.sum())
+    return Explanation(
+        institution,
+        failure,
+        equity["equity"][0],
+        equity["equity"][-1],
+        chain.sort("time", maintain_order=True),
+        equity.filter(so_far).join(worst.drop("institution"), on="step", how="left").sort("step"),
+        losses.sort("amount", "cause"),
+    )

@@ -1,0 +1,138 @@
+"""A finished sweep, and its statistics."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from pydantic import ValidationError
+
+from instruments.arrays import Floats
+from instruments.errors import InputError, unknown
+from marketsim.experiments import intervals
+from marketsim.experiments.runs_table import FINGERPRINTS_FILE, RUNS_FILE
+from marketsim.results.manifest import FORMAT_VERSION, PluginFile, Stored, read_versioned_json
+from marketsim.results.tables import Spool
+
+SWEEP_FILE = "sweep.json"
+QUANTILES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
+
+
+class SweepManifest(Stored):
+    format_version: int = FORMAT_VERSION
+    name: str
+    identity: str
+    """A digest of everything that decides the results."""
+    grid: dict[str, list[Any]]
+    ranges: dict[str, list[int | float]]
+    samples: int
+    first_seed: int
+    seeds: int
+    versions: dict[str, str]
+    plugins: list[PluginFile]
+    own_figures: list[str]
+    params: dict[str, Any]
+    scenario: dict[str, Any]
+    """As resolved at the first point, like `params`."""
+    runs: int
+    figures: list[str] | None = None
+    """The columns that are figures. None until every run has a row."""
+    errors: int = 0
+
+
+class Sweep:
+    """`runs` has a row for each run: its point, parameters, seed, figures and any error."""
+
+    def __init__(self, folder: Path, manifest: SweepManifest, spool: Spool | None = None) -> None:
+        self.folder, self.manifest, self._spool = folder, manifest, spool
+        self.name, self.errors = manifest.name, manifest.errors
+        self.figures = list(manifest.figures or ())
+        self.varied = [*manifest.grid, *manifest.ranges]
+
+    @property
+    def runs(self) -> pl.DataFrame:
+        return self.scan().collect()
+
+    def scan(self) -> pl.LazyFrame:
+        return pl.scan_parquet(self.folder / RUNS_FILE, glob=False, hive_partitioning=False)
+
+    def fingerprints(self) -> pl.LazyFrame:
+        return pl.scan_parquet(self.folder / FINGERPRINTS_FILE, glob=False, hive_partitioning=False)
+
+    def statistics(self, figure: str = "failures", *, points: int | None = None) -> pl.DataFrame:
+        """A figure's mean and quantiles at each point (or the first few), with 95% intervals."""
+        rows = []
+        for point, values in self._by_point(figure, points):
+            estimates = {"mean": intervals.mean(values)}
+            estimates |= {name: intervals.quantile(values, q) for name, q in QUANTILES.items()}
+            rows.append(point | _spelt_out(estimates))
+        return _frame(rows)
+
+    def probability(
+        self, figure: str = "failures", at_least: float = 1, *, points: int | None = None
+    ) -> pl.DataFrame:
+        """The share of runs in which a figure reaches a level, with its 95% interval."""
+        rows = []
+        for point, values in self._by_point(figure, points):
+            estimate = intervals.probability(int((values >= at_least).sum()), len(values))
+            rows.append(point | _spelt_out({"probability": estimate}))
+        return _frame(rows)
+
+    def __repr__(self) -> str:
+        return f"<Sweep of {self.name}: {self.manifest.runs} runs, {self.errors} errors>"
+
+    def _by_point(self, figure: str, points: int | None) -> Iterator[tuple[dict[str, Any], Floats]]:
+        """Each point with the figure's values there. Runs that raised or lack it are left out."""
+        if figure not in self.figures:
+            raise InputError(unknown("figure", figure, self.figures))
+        seeds, table = self.manifest.seeds, self.scan()
+        table = table if points is None else table.head(points * seeds)
+        value = pl.when(pl.col("error").is_null()).then(pl.col(figure).cast(pl.Float64))
+        values = table.select(value).collect().to_series()
+        settings = table.select("point", *self.varied).gather_every(seeds).collect()
+        for index, point in enumerate(settings.iter_rows(named=True)):
+            found = values.slice(index * seeds, seeds).drop_nulls().to_numpy()
+            yield point | {"runs": len(found)}, found
+
+
+def read_sweep_manifest(folder: Path) -> SweepManifest:
+    path = folder / SWEEP_FILE
+    if not path.is_file():
+        raise InputError(
+            f"{folder}: is not a sweep, since it has no {SWEEP_FILE}: name the folder that "
+            "`marketsim sweep --out` wrote"
+        )
+    try:
+        return SweepManifest.model_validate(read_versioned_json(path, FORMAT_VERSION))
+    except ValidationError as error:
+        key = ".".join(map(str, error.errors()[0]["loc"]))
+        raise InputError(f"{path}: is damaged at {key}: restore it, or sweep again") from None
+
+
+def load_sweep(folder: str | os.PathLike[str]) -> Sweep:
+    """Read a finished sweep's folder. Nothing in it is executed."""
+    path = Path(folder).expanduser().absolute()
+    sweep = Sweep(path, read_sweep_manifest(path))
+    if sweep.manifest.figures is None:
+        raise InputError(f"{folder}: the sweep is not finished: run its command again to resume it")
+    for name, table in ((RUNS_FILE, sweep.scan), (FINGERPRINTS_FILE, sweep.fingerprints)):
+        try:
+            whole = table().select(pl.len()).collect().item() == sweep.manifest.runs
+        except (OSError, pl.exceptions.PolarsError):
+            whole = False
+        if not whole:
+            raise InputError(f"{path / name}: is missing or damaged: restore it, or sweep again")
+    return sweep
+
+
+def _spelt_out(estimates: dict[str, intervals.Estimate]) -> dict[str, float | None]:
+    return {
+        f"{name}{suffix}": value
+        for name, estimate in estimates.items()
+        for suffix, value in zip(("", "_low", "_high"), estimate, strict=True)
+    }
+
+
+def _frame(rows: list[dict[str, Any]]) -> pl.DataFrame:
+    return pl.DataFrame(rows, infer_schema_length=None).cast({pl.Null: pl.Float64})

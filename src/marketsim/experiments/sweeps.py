@@ -1,0 +1,157 @@
+"""Running a sweep, or the rest of one."""
+
+import hashlib
+import json
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from instruments.errors import InputError
+from marketsim.experiments.checkpoint import CHECKPOINT_FILE, open_checkpoint
+from marketsim.experiments.design import Between, Design
+from marketsim.experiments.dispatch import dispatch
+from marketsim.experiments.job import Job
+from marketsim.experiments.pools import open_pool
+from marketsim.experiments.runs_table import FINGERPRINTS_FILE, RUNS_FILE, write_tables
+from marketsim.experiments.sweep_result import (
+    SWEEP_FILE,
+    Sweep,
+    SweepManifest,
+    load_sweep,
+    read_sweep_manifest,
+)
+from marketsim.results import folder as folders
+from marketsim.results.manifest import PluginFile
+from marketsim.results.result import Result
+from marketsim.results.tables import Spool
+from marketsim.scenario.figures import Figure
+from marketsim.scenario.scenario import Scenario, Source
+from marketsim.simulation import Progress, checked_seed
+
+
+def sweep(
+    scenario: Source,
+    vary: Mapping[str, Sequence[Any] | Between] | None = None,
+    *,
+    seeds: int,
+    params: Mapping[str, Any] | None = None,
+    samples: int | None = None,
+    first_seed: int = 0,
+    figures: Mapping[str, Callable[[Result], object]] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Run a scenario at every point, with the same seeds at each.
+
+    `vary` gives a list of values for a grid, or `Between(low, high)` for a Latin hypercube of
+    `samples` points. `figures` adds your own functions of a result to each row. With `out`,
+    finished runs are kept there, and the same call resumes a sweep that was cut short.
+    """
+    if twice := sorted(set(vary or {}) & set(params or {})):
+        raise InputError(f"{twice[0]}: is both set and varied: remove one of the two")
+    own = [Figure(name, function) for name, function in (figures or {}).items()]
+    base = Scenario.load(scenario).set(params or {}).with_parts(own)
+    job = Job(base, Design.of(base, vary or {}, samples), seed_range(first_seed, seeds))
+    job.check()
+    spool = Spool()
+    folder = (spool.path("sweep") if out is None else Path(out).expanduser()).absolute()
+    manifest = _describe(job)
+    if _is_done(folder, manifest, overwrite):
+        return load_sweep(folder)
+
+    with open_pool(workers, scheduler) as pool:
+        with folders.writing(folder):
+            if not (folder / SWEEP_FILE).exists():
+                _write_manifest(folder, manifest)
+        with open_checkpoint(folder) as checkpoint:
+            succeeded = checkpoint.succeeded(job.size)
+            done, report = succeeded.count(1), progress or (lambda done, total: None)
+            report(done, job.size)
+            for outcomes in dispatch(job, (n for n, ok in enumerate(succeeded) if not ok), pool):
+                checkpoint.add(outcomes)
+                done += len(outcomes)
+                report(done, job.size)
+            with folders.draft(folder, RUNS_FILE, ()) as scratch:
+                columns = write_tables(scratch, job, checkpoint.outcomes)
+            ending = {"figures": list(columns.figures.values()), "errors": columns.errors}
+            manifest = manifest.model_copy(update=ending)
+            _write_manifest(folder, manifest)
+    if not columns.errors:
+        (folder / CHECKPOINT_FILE).unlink()
+    return Sweep(folder, manifest, spool)
+
+
+def seed_range(first_seed: int, seeds: int) -> range:
+    if isinstance(seeds, bool) or not hasattr(seeds, "__index__") or seeds < 1:
+        raise InputError(f"--seeds: must be a count of at least 1, not {seeds!r}")
+    return range(checked_seed(first_seed), checked_seed(first_seed + seeds - 1) + 1)
+
+
+def _describe(job: Job) -> SweepManifest:
+    first, seeds = job.at(job.design.point(0)), job.seeds
+    decisive = [job.scenario.digest(), asdict(job.design), seeds.start, len(seeds)]
+    return SweepManifest(
+        name=job.scenario.name,
+        identity=hashlib.sha256(json.dumps(decisive).encode()).hexdigest(),
+        **asdict(job.design),
+        first_seed=seeds.start,
+        seeds=len(seeds),
+        versions=job.versions,
+        plugins=[PluginFile(path=each.path, sha256=each.digest) for each in first.plugins],
+        own_figures=list(first.plan.figures),
+        params=first.params,
+        scenario=first.plan.document(),
+        runs=job.size,
+    )
+
+
+def _is_done(folder: Path, manifest: SweepManifest, overwrite: bool) -> bool:
+    """Whether the folder has this sweep whole. It is left ready for this sweep, or refused."""
+    if not (names := folders.contents(folder)):
+        return False
+    try:
+        if SWEEP_FILE not in names:
+            raise folders.occupied(folder, f"other files ({', '.join(names[:3])})")
+        earlier = read_sweep_manifest(folder)
+        _require_same(folder, earlier, manifest)
+        if earlier.figures is not None and not earlier.errors:
+            return load_sweep(folder).manifest == earlier
+        if earlier.versions != manifest.versions:
+            raise folders.occupied(folder, f"this sweep as begun with {earlier.versions}")
+    except InputError:
+        # Even then the same sweep is resumed, never begun again.
+        if not overwrite:
+            raise
+        with folders.writing(folder):
+            for name in (CHECKPOINT_FILE, RUNS_FILE, FINGERPRINTS_FILE, SWEEP_FILE):
+                (folder / name).unlink(missing_ok=True)
+    return False
+
+
+def _require_same(folder: Path, earlier: SweepManifest, manifest: SweepManifest) -> None:
+    if earlier.identity == manifest.identity:
+        return
+    parts = {
+        "seeds": ("seeds", "first_seed"),
+        "varied values": ("grid", "ranges", "samples"),
+        "parameters": ("params",),
+    }
+    differs = (
+        label
+        for label, keys in parts.items()
+        if any(getattr(earlier, key) != getattr(manifest, key) for key in keys)
+    )
+    what = next(differs, "scenario settings, plug-ins or figures")
+    raise folders.occupied(folder, f"a different sweep of {earlier.name} (other {what})")
+
+
+def _write_manifest(folder: Path, manifest: SweepManifest) -> None:
+    with folders.draft(folder, SWEEP_FILE, ()) as scratch:
+        (scratch / SWEEP_FILE).write_text(
+            manifest.model_dump_json(indent=1) + "\n", encoding="utf-8"
+        )

@@ -1,0 +1,62 @@
+"""A running checksum of a run's state, which tells where two runs part without their tables."""
+
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+
+from clearing.system import System
+
+MOST_CHECKPOINTS = 1024
+
+
+class Parting(NamedTuple):
+    """The steps between which two runs first differ; the same step, unless they are very long."""
+
+    earliest: int
+    latest: int
+
+
+def stride(steps: int) -> int:
+    """Steps between checkpoints: a power of two, so that runs of any lengths share some."""
+    return 1 << ((steps - 1) // MOST_CHECKPOINTS).bit_length()
+
+
+class Fingerprint:
+    """Covers prices, haircuts, holdings and contracts; not names, nor idle institutions."""
+
+    def __init__(self, system: System, steps: int) -> None:
+        self._system, self._steps = system, steps
+        self._checksum = 0
+        self.checkpoints = bytearray()
+
+    def record(self) -> None:
+        system = self._system
+        ledger, step = system.ledger, system.clock.step
+        failed = np.array([len(system.defaults.failures)])
+        for state in (
+            ledger.prices,
+            system.market.haircuts,
+            ledger.positions,
+            system.contracts.value,
+            failed,
+        ):
+            self._checksum = zlib.crc32(state[state != 0].tobytes(), self._checksum)
+        if step % stride(self._steps) == 0 or step == self._steps:
+            self.checkpoints += self._checksum.to_bytes(4, "little")
+
+
+def parting(one: bytes, one_steps: int, other: bytes, other_steps: int) -> Parting | None:
+    """Where two runs part, or None if they are the same for as long as both go on."""
+    common, mine, theirs = np.intersect1d(
+        _checkpoints(one_steps), _checkpoints(other_steps), return_indices=True
+    )
+    differs = np.frombuffer(one, "<u4")[mine] != np.frombuffer(other, "<u4")[theirs]
+    if not differs.any():
+        return None
+    first = int(np.argmax(differs))
+    return Parting(int(common[first - 1]) + 1 if first else 0, int(common[first]))
+
+
+def _checkpoints(steps: int) -> list[int]:
+    return [*range(0, steps, stride(steps)), steps]

@@ -1,0 +1,81 @@
+import json
+import subprocess
+import sys
+import time
+
+import pytest
+from polars.testing import assert_frame_equal
+
+import marketsim
+from command import marketsim_command
+
+distributed = pytest.importorskip("distributed", reason="needs the extra `cluster`")
+pytestmark = pytest.mark.xdist_group("cluster")
+
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """A real scheduler and two workers, in a folder that has none of the sweep's files."""
+    folder, processes = tmp_path_factory.mktemp("cluster"), []
+
+    def dask(*arguments):
+        command = [sys.executable, "-m", "dask", *arguments, *LOOPBACK]
+        processes.append(subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL))
+
+    try:
+        dask("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
+        for _ in range(2):
+            dask(
+                "worker",
+                "--scheduler-file",
+                "scheduler.json",
+                "--nthreads",
+                "2",
+                "--no-nanny",
+                "--local-directory",
+                ".",
+            )
+        file, deadline = folder / "scheduler.json", time.monotonic() + 120
+        while not (file.exists() and file.read_text().rstrip().endswith("}")):
+            assert time.monotonic() < deadline
+            time.sleep(0.1)
+        address = json.loads(file.read_text())["address"]
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield address, folder
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_cluster_gives_the_same_table_with_plug_ins_that_it_has_never_seen(cluster, toy, here):
+    scenario = marketsim.Scenario.load(toy)
+    (here / "plugin.py").unlink()
+    options = {
+        "seeds": 30,
+        "params": {"trouble": "count"},
+        "figures": {"twice": lambda r: 2 * r.seed},
+    }
+    local = marketsim.sweep(scenario, {"loss": [0.1, 0.6]}, **options, workers=0)
+    remote = marketsim.sweep(scenario, {"loss": [0.1, 0.6]}, **options, scheduler=cluster[0])
+    assert_frame_equal(remote.runs, local.runs, check_exact=True)
+    assert (
+        len({line.split()[1] for line in (cluster[1] / "started.log").read_text().splitlines()})
+        == 2
+    )
+
+
+def test_the_credit_crunch_from_the_command_line(cluster, here):
+    sweep = ["sweep", "credit-crunch", "--set", "banks=5", "--set", "steps=10", "--seeds", 4]
+    assert marketsim_command(*sweep, "--scheduler", cluster[0], "--out", "a").status == 0
+    assert marketsim_command(*sweep, "--workers", 0, "--out", "b").status == 0
+    assert_frame_equal(*(marketsim.load_sweep(name).runs for name in "ab"), check_exact=True)
+
+
+def test_a_sweep_outlives_a_dead_worker(cluster, toy):
+    sweep = marketsim.sweep(toy, seeds=20, params={"trouble": "die_once"}, scheduler=cluster[0])
+    assert (cluster[1] / "died").exists()
+    assert (sweep.errors, len(sweep.runs)) == (0, 20)
