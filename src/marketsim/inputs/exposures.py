@@ -10,9 +10,9 @@ from marketsim.inputs.amounts import Block, numeric_columns
 from marketsim.inputs.banking_system import merged
 from marketsim.inputs.findings import counted
 from marketsim.inputs.grid import Grid, text_of
-from marketsim.inputs.names import cleaned, key, split_unit, unknown_among
+from marketsim.inputs.names import cleaned, folded, key, split_unit, unknown_among
 from marketsim.inputs.sources import Layout, Reading, Source
-from marketsim.inputs.table import HEADER_WITHIN, Table, find_header, positions
+from marketsim.inputs.table import HEADER_WITHIN, Table, find_header, positions, respelled
 from marketsim.inputs.totals import keep_entries, says_total
 
 EXPOSURES = Layout("exposures", ("lender", "borrower", "amount"))
@@ -31,8 +31,9 @@ def read_exposures(source: Source, banks: pl.Series | None, reading: Reading) ->
     header = find_header(grid, headings)
     cells = grid.header or grid.texts(header + 1)[header]
     is_list = len({key(split_unit(cell)[0]) for cell in cells} & headings) > 1
-    if not is_list and (found := _matrix_header(grid, banks)) is not None:
-        lenders, borrowers, amounts = _matrix(Table(grid, found, EXPOSURES, reading), banks)
+    side = 0 if is_list else _side_column(grid, banks)
+    if not is_list and (found := _matrix_header(grid, side, banks)) is not None:
+        lenders, borrowers, amounts = _matrix(Table(grid, found, EXPOSURES, reading), side, banks)
     else:
         lenders, borrowers, amounts = _list(Table(grid, header, EXPOSURES, reading), banks)
     sound = (lenders >= 0) & (borrowers >= 0) & (lenders != borrowers) & (amounts > 0)
@@ -68,26 +69,37 @@ def _list(table: Table, banks: pl.Series | None) -> Exposures:
     return Exposures(lenders, borrowers, amounts)
 
 
-def _matrix_header(grid: Grid, banks: pl.Series | None) -> int | None:
+def _side_column(grid: Grid, banks: pl.Series | None) -> int:
+    """The column that would label the rows of a matrix: the first, or else the last or second."""
+    for column in (0, grid.width - 1, min(1, grid.width - 1)):
+        names = cleaned(grid.cells[text_of(column)].head(HEADER_WITHIN)).drop_nulls()
+        if 2 * (positions(names, banks) >= 0).sum() >= len(names) > 0:
+            return column
+    return 0
+
+
+def _matrix_header(grid: Grid, side: int, banks: pl.Series | None) -> int | None:
     """The position of the first row that is mostly banks' names, if this is a matrix."""
-    side = cleaned(grid.cells[text_of(0)]).drop_nulls()
-    known = side if banks is None else pl.concat([side.alias(banks.name), banks])
+    known = cleaned(grid.cells[text_of(side)]).drop_nulls()
+    known = folded(known if banks is None else pl.concat([known, banks])).unique()
     rows = [grid.header] if grid.header is not None else grid.texts(HEADER_WITHIN)
     fullest_above = 0
     for position, row in enumerate(rows):
-        top = cleaned(pl.Series([cell for cell in row[1:] if cell], dtype=pl.String))
-        named = int((positions(top, known) >= 0).sum())
+        top = [cell for i, cell in enumerate(row) if cell and i != side]
+        named = (positions(folded(cleaned(pl.Series(top, dtype=pl.String))), known) >= 0).sum()
         if named and 2 * named >= len(top):
             # The rows of a list under strange headings, or none, also hold banks' names.
-            starts_with_bank = banks is not None and row[0] in banks
-            return None if starts_with_bank or fullest_above > max(2, len(top)) else position
+            has_no_corner = banks is not None and row[side] in banks
+            return None if has_no_corner or fullest_above > max(2, len(top)) else position
         fullest_above = max(fullest_above, sum(map(bool, row)))
     return None
 
 
-def _matrix(table: Table, banks: pl.Series | None) -> Exposures:
-    table.columns = {"lender": 0}
+def _matrix(table: Table, corner: int, banks: pl.Series | None) -> Exposures:
+    table.columns = {"lender": corner}
     labels = cleaned(pl.Series(table.header))
+    if banks is not None:
+        labels = respelled(labels, banks)
     is_total, is_bank = says_total(labels, banks), positions(labels, banks) >= 0
     spare = table.spare()
     numeric = set(numeric_columns(table, [i for i in spare if not is_bank[i]]))
@@ -95,10 +107,10 @@ def _matrix(table: Table, banks: pl.Series | None) -> Exposures:
     table.ignore(sorted(set(spare) - set(columns)))
     if not columns:
         table.require(*EXPOSURES.columns)
-    keep_entries(table, [0], columns, banks)
-    side, top = table.names(0), labels.gather(columns)
-    table.refuse_repeats(side, 0, "bank")
-    down, across = table.look_up(side, 0, banks), positions(top, banks)
+    keep_entries(table, [corner], columns, banks)
+    side, top = table.names(corner), labels.gather(columns)
+    table.refuse_repeats(side, corner, "bank")
+    down, across = table.look_up(side, corner, banks), positions(top, banks)
 
     def place(j: int) -> str:
         return f"{table.header_place}, column {table.grid.letter(columns[j])}"
@@ -123,9 +135,9 @@ def _matrix(table: Table, banks: pl.Series | None) -> Exposures:
         f"{table.name} is a matrix in which each row lends to the columns. "
         "If its rows are the borrowers, give --matrix-rows borrowers."
     )
-    if key(table.header[0]).startswith(("borrower", "debtor")):
+    if key(table.header[corner]).startswith(("borrower", "debtor")):
         table.findings.warn(
-            f"{table.name}: the corner says {table.header[0]!r}, but the rows were read as "
+            f"{table.name}: the corner says {table.header[corner]!r}, but the rows were read as "
             "lenders. If they are the borrowers, give --matrix-rows borrowers."
         )
     return Exposures(down[i], across[j], values[i, j])

@@ -9,9 +9,9 @@ from instruments.arrays import Floats, Ints
 from instruments.errors import InputError
 from marketsim.inputs.amounts import Block, numeric_columns
 from marketsim.inputs.findings import counted, listed
-from marketsim.inputs.names import cleaned
+from marketsim.inputs.names import cleaned, folded
 from marketsim.inputs.sources import Layout, Reading, Source
-from marketsim.inputs.table import Table, open_table, positions
+from marketsim.inputs.table import Table, open_table, positions, respelled
 from marketsim.inputs.totals import keep_entries, says_total
 
 HOLDINGS = Layout("holdings", ("bank", "asset", "amount"))
@@ -46,11 +46,13 @@ def _list(table: Table, banks: pl.Series | None) -> Holdings:
     holders = table.look_up(table.names(bank), bank, banks)
     names = table.names(asset)
     assets = names.drop_nulls().unique(maintain_order=True)
-    alike = assets.filter(~assets.str.to_lowercase().is_first_distinct())
+    alike = assets.filter(~folded(assets).is_first_distinct())
     table.fault(
         (names.is_in(alike.implode()) & names.is_first_distinct()).fill_null(False).to_numpy(),
         asset,
-        lambda i: f"{names[i]!r} is in another letter case in an earlier row; spell it one way",
+        lambda i: (
+            f"{names[i]!r} is spelled a little differently in an earlier row; spell it one way"
+        ),
     )
     held, values = positions(names, assets), Block(table, [amount]).checked()[:, 0]
     sound = (holders >= 0) & (held >= 0) & (values > 0)
@@ -81,7 +83,7 @@ def _wide(table: Table, banks: pl.Series | None) -> Holdings:
         )
     table.ignore([i for i in spare if is_total[i]])
     assets = labels.gather(columns)
-    if len(again := assets.filter(~assets.str.to_lowercase().is_first_distinct())):
+    if len(again := assets.filter(~folded(assets).is_first_distinct())):
         raise InputError(f"{table.header_place}: the asset {again[0]!r} has two columns; keep one")
     table.findings.assume(
         f"{table.name} has a column for each asset: {listed(assets.to_list(), 12)}."
@@ -105,7 +107,7 @@ def read_liquidity(
     table.ignore(table.spare())
     keep_entries(table, [asset], columns[:1], pl.Series(assets or [], dtype=pl.String))
     names = table.names(asset)
-    table.refuse_repeats(names, asset, "asset")
+    table.refuse_repeats(folded(names), asset, "asset")
     block = Block(table, columns)
     values = block.checked(shares=columns[1:])
     block.fault(
@@ -116,8 +118,8 @@ def read_liquidity(
         (values >= 1) & [False, True],
         lambda text: f"{text} is 100% a day or more; write a share such as 0.015, or 1.5%",
     )
-    rows = {name: i for i, name in enumerate(names)}
     held = assets or []
+    rows = {name: i for i, name in enumerate(respelled(names, pl.Series(held, dtype=pl.String)))}
     if unheld := [name for name in rows if name not in held]:
         reading.findings.warn(f"{table.name} lists assets that no bank holds: {listed(unheld)}.")
     if unlisted := [name for name in held if name not in rows]:

@@ -29,6 +29,9 @@ def cleaned(names: pl.Series) -> pl.Series:
     """Make names that look alike equal, and undo the guard that `write_csv` puts on formulas."""
     if not names.str.contains(r"[^ -~]|  |^'").any():
         return names
+    if not names.str.contains(r"[\p{C}\s--[ ]]|  |^'").any():
+        # Latin letters that already carry their accents need no composing, which is slow.
+        return names.str.normalize("NFC") if names.str.contains(r"[^ -\u02ff]").any() else names
     name = pl.col("name")
     plain = (
         name.str.replace_all(r"\x1b\[[0-9;]*m|[\x00\xad\u200b\u200e\u200f\ufeff]", "")
@@ -38,6 +41,11 @@ def cleaned(names: pl.Series) -> pl.Series:
     guarded = name.str.contains(f"^'{FORMULA_START}")
     whole = pl.when(guarded).then(name.str.slice(1)).otherwise(plain).str.normalize("NFC")
     return names.to_frame("name").select(whole).to_series()
+
+
+def folded(names: pl.Series) -> pl.Series:
+    """Names without the differences that are likelier slips than distinctions."""
+    return names.str.normalize("NFKC").str.to_lowercase().str.strip_chars_end(".")
 
 
 def unknown_among(what: str, name: str, known: pl.Series) -> str:

@@ -11,6 +11,13 @@ from instruments.arrays import Bools, Floats, Ints
 _SIGNS = {"€": "EUR", "£": "GBP", "US$": "USD", "$": "USD", "¥": "JPY", "₹": "INR"}
 _CODES = "EUR|USD|GBP|CHF|JPY|CNY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|RON|INR|BRL|MXN|ZAR|HKD|SGD"
 _CURRENCY = rf"(?:US|AU?|CA?|HK|NZ|R|S)?\p{{Sc}}|{_CODES}|kr\.?|zł|Kč|Ft"
+_UNDRESSING = (
+    (rf"^(?:{_CURRENCY}) *| *(?:{_CURRENCY}|%)$", ""),
+    (r"^\( *([^()+-]+?) *\)$", "-${1}"),
+    (r"^([0-9][0-9., ]*)-$", "-${1}"),
+    (rf"^([+-]) *(?:{_CURRENCY}| ) *", "${1}"),
+    (rf"^(-[0-9., ]*[0-9]) *(?:{_CURRENCY})$", "${1}"),
+)
 _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
 
 
@@ -95,22 +102,16 @@ def _undressed(text: pl.Series) -> pl.DataFrame:
     frame = text.to_frame("bare")
     if not text.str.contains(r"[^0-9.,]").any():
         return frame.with_columns(currency=pl.lit(None, pl.String), percent=False)
-    # NFKC makes full-width digits plain, but would make the footnote in 12² a digit too.
-    frame = frame.select(
-        cell.str.replace_all(r"\p{No}", "?")
-        .str.normalize("NFKC")
-        .str.replace("[\u2212\u2013]", "-")
+    if text.str.contains(r"[^ -~€£]").any():
+        # NFKC makes full-width digits plain, but would make the footnote in 12² a digit too.
+        plain = cell.str.replace_all(r"\p{No}", "?").str.normalize("NFKC")
+        frame = frame.select(plain.str.replace("[\u2212\u2013]", "-"))
+    frame = frame.with_columns(
+        currency=cell.str.extract(_CURRENCY, 0), percent=cell.str.ends_with("%")
     )
-    edge = rf"^([-+(]? *)(?:{_CURRENCY}) *| *(?:{_CURRENCY})(\)?)$"
-    frame = frame.select(
-        cell.str.replace(edge, "${1}${2}")
-        .str.replace(r" *%$", "")
-        .str.replace(r"^\( *([^()+-]+?) *\)$", "-${1}")
-        .str.replace(r"^([0-9][^-]*[0-9]|[0-9])-$", "-${1}")
-        .str.replace(r"^([+-]) +", "${1}"),
-        currency=cell.str.extract(f"({_CURRENCY})"),
-        percent=cell.str.ends_with("%"),
-    )
+    for pattern, replacement in _UNDRESSING:
+        if frame["bare"].str.contains(pattern).any():
+            frame = frame.with_columns(cell.str.replace(pattern, replacement))
     spaced = cell.str.contains(r"^[+-]?[0-9]{1,3}(?:[ '\u2019][0-9]{3})+(?:[.,][0-9]*)?$")
     closed_up = cell.str.replace_all(r"[ '\u2019]", "")
     return frame.with_columns(pl.when(spaced).then(closed_up).otherwise(cell).alias("bare"))

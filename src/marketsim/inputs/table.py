@@ -11,7 +11,7 @@ from instruments.arrays import Bools, Ints
 from instruments.errors import InputError
 from marketsim.inputs.findings import listed, quoted
 from marketsim.inputs.grid import FIELDS, ROW, Grid, text_of
-from marketsim.inputs.names import cleaned, key, split_unit, unknown_among
+from marketsim.inputs.names import cleaned, folded, key, split_unit, unknown_among
 from marketsim.inputs.sources import Layout, Reading, Source
 
 HEADER_WITHIN = 50
@@ -226,3 +226,11 @@ def positions(names: pl.Series, among: pl.Series | None) -> Ints:
     index = among.to_frame("name").with_row_index().unique("name", keep="first")
     joined = names.to_frame("name").join(index, on="name", how="left", maintain_order="left")
     return joined["index"].cast(pl.Int64).fill_null(-1).to_numpy()
+
+
+def respelled(names: pl.Series, known: pl.Series) -> pl.Series:
+    """Give names the spelling of the one known name from which they differ only as by case."""
+    distinct = known.filter(folded(known).is_unique())
+    near = positions(folded(names), folded(distinct))
+    slips = np.flatnonzero((positions(names, known) < 0) & (near >= 0))
+    return names.clone().scatter(slips, distinct.gather(near[slips])) if len(slips) else names

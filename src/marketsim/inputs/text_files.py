@@ -24,9 +24,16 @@ def split(text: str, name: str, is_heading: Callable[[str], bool]) -> Grid:
     else:
         sample = re.split(r"\r\n?|\n", text[:200_000], maxsplit=100)[:100]
         separator = max(_SEPARATORS, key=lambda each: _fit(sample, each, is_heading))
-    cells = _split_quoted(text, separator, name) if '"' in text else _split_plain(text, separator)
+    cells = _split_lines(text, separator)
+    if cells is None:
+        cells = _split_records(text, separator, name)
     width = cells.width - 2
-    return Grid(name, tidied(cells, width), width, separator=separator)
+    cells = tidied(cells, width)
+    # A sheet whose table does not start in column A is saved with empty columns before it.
+    first = next((i for i in range(width) if cells[text_of(i)].count()), 0)
+    kept = (pl.col(text_of(i)).alias(text_of(i - first)) for i in range(first, width))
+    cells = cells.select(ROW, FIELDS, *kept)
+    return Grid(name, cells, width - first, separator=separator, first_column=first)
 
 
 def _fit(lines: list[str], separator: str, is_heading: Callable[[str], bool]) -> tuple[int, int]:
@@ -37,22 +44,32 @@ def _fit(lines: list[str], separator: str, is_heading: Callable[[str], bool]) ->
     return headings, max(Counter(map(len, split_rows)).values(), default=0)
 
 
-def _split_plain(text: str, separator: str) -> pl.DataFrame:
+def _split_lines(text: str, separator: str) -> pl.DataFrame | None:
+    """Split in polars, unless a quoted cell spans lines or is irregular."""
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
-    lines = pl.DataFrame({"line": text.split("\n")}).with_row_index(ROW, offset=1)
-    parts = lines.select(
-        ROW,
-        (pl.col("line").str.count_matches(separator, literal=True) + 1).alias(FIELDS),
-        pl.col("line").str.strip_chars_end(separator).str.split(separator),
-    )
-    width = parts.select(pl.col("line").list.len().max()).item()
-    cells = (pl.col("line").list.get(i, null_on_oob=True).alias(text_of(i)) for i in range(width))
-    return parts.select(ROW, FIELDS, *cells)
+    lines, has_quotes = pl.Series("line", text.split("\n")), '"' in text
+    if has_quotes:
+        mark = f"\\x{{{ord(separator):x}}}"
+        field = f'(?:"[^"]*"|[^"{mark}]*){mark}'
+        lines += separator
+        if not lines.str.contains(f"^(?:{field})*$").all():
+            return None
+        parts = lines.str.extract_all(field)
+        counts = parts.list.len()
+    else:
+        parts = lines.str.strip_chars_end(separator).str.split(separator)
+        counts = lines.str.count_matches(separator, literal=True) + 1
+    frame = pl.DataFrame({"parts": parts, FIELDS: counts}).with_row_index(ROW, offset=1)
+    width = frame.select(pl.col("parts").list.len().max()).item()
+    cells = [pl.col("parts").list.get(i, null_on_oob=True).alias(text_of(i)) for i in range(width)]
+    if has_quotes:
+        cells = [cell.str.strip_suffix(separator).str.strip_chars('"') for cell in cells]
+    return frame.select(ROW, FIELDS, *cells)
 
 
-def _split_quoted(text: str, separator: str, name: str) -> pl.DataFrame:
-    # The csv module is slower than polars, but takes ragged rows and knows each one's line.
+def _split_records(text: str, separator: str, name: str) -> pl.DataFrame:
+    # The csv module is slower, but takes any quoting and knows the line on which a row starts.
     records = _records(text, separator, name)
     blocks = []
     while block := list(islice(records, _ROWS_AT_ONCE)):

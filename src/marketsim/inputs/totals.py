@@ -18,7 +18,8 @@ _WORD = (
 )
 _OF_WHAT = r"all|all banks|\d* ?banks|system|sector|sample|exposures?|holdings|assets|loss(?:es)?"
 _TOTAL = rf"(?i)^(?:(?:{_WORD})(?:[ ,_-]+(?:of )?(?:{_OF_WHAT}))?|all banks|Σ) ?(?:\(.*\))? ?:?$"
-_PERHAPS = rf"(?i)^(?:{_WORD})\b|\b(?:{_WORD}):?$"
+# \b would be ten times slower on names with accents.
+_PERHAPS = rf"(?i)^(?:{_WORD})(?:$|[ ,:(-])|[ -](?:{_WORD}):?$"
 _A_BANK = r"(?i)\bban(?:k|que|co|ca)\b"
 
 
@@ -54,17 +55,15 @@ def keep_entries(
     if not len(table):
         return
     names = [cleaned(table.text(i)) for i in labels]
-    hinted = [_matching(each, _PERHAPS + "|(?i)^(?:all banks|Σ|total)", banks) for each in names]
-    unlabelled = all(each[-1] is None for each in names)
-    if not unlabelled and not np.any(hinted):
-        return
     worded = [says_total(each, banks) for each in names]
     plain = np.any(worded, axis=0)
     perhaps = np.any([_matching(each, _PERHAPS, banks) for each in names], axis=0)
     if banks is None:
         perhaps &= ~_matching(names[0], _A_BANK, None)
-    perhaps[-1] |= unlabelled
+    perhaps[-1] |= all(each[-1] is None for each in names)
     perhaps &= ~plain
+    if not plain.any() and not perhaps.any():
+        return
     values = Block(table, amounts).values
     # A subtotal of one row is believable only where its other labels are blank.
     fewest = np.where(np.any([each.is_null().to_numpy() for each in names], axis=0), 1, 2)

@@ -54,6 +54,8 @@ def test_repeated_pairs_add_up_and_zeros_go(read):
     "matrix",
     [
         ",Alpha,Beta,Gamma\nAlpha,0,4,3\nBeta,0,0,2\nGamma,0,0,0\n",
+        ",,,\n,,BETA,GAMMA\n,Alpha,4,3\n,Beta,0,2\n",
+        "Gamma,Beta,lender\n3,4,Alpha\n2,0,Beta\n",
         "lender,Gamma,Beta\nBeta,2,x\nAlpha,3,4\n",
         "Claims in 2024\n\nfrom/to,Beta,Gamma,Total\nAlpha,4,3,7\nBeta,,2,2\nTotal,4,5,9\n",
         "bank;Alpha;Beta;Gamma;Note\nAlpha;-;4,0;3;new\nBeta;-;-;2;\n",
@@ -95,7 +97,7 @@ def test_shock_and_liquidity(read):
     system = read(
         holdings="bank,bonds\nAlpha,10\n",
         shock="bank,external_asset_loss\nGamma,7\n",
-        liquidity="asset,daily_turnover,daily_volatility\nbonds,400,1.5%\n",
+        liquidity="asset,daily_turnover,daily_volatility\nBonds,400,1.5%\n",
     )
     assert system.losses.tolist() == [0, 0, 7]
     assert (system.turnover, system.volatility) == ({"bonds": 400}, {"bonds": 0.015})
@@ -175,7 +177,7 @@ def test_all_faults_of_all_tables_come_at_once(read):
         ({"exposures": ",Alpha,Beta\nAlpha,1,2\nBeta,0,0"}, "column Alpha: a bank lends '1' to"),
         ({"exposures": ",Alpha,Bta\nAlpha,0,2\nBeta,1,0"}, "row 1, column C: unknown bank 'Bta'"),
         ({"exposures": LOANS + "Alpha,Total,99\nBeta,Alpha,1"}, "row 5, .* sums no other rows"),
-        ({"holdings": "bank,asset,amount\nAlpha,bonds,1\nBeta,Bonds,1"}, "another letter case"),
+        ({"holdings": "bank,asset,amount\nAlpha,bonds,1\nBeta,Bonds,1"}, "a little differently"),
         ({"options": ReadOptions(columns={"cash": "Liquid"})}, "--column cash=Liquid: no table"),
         ({"options": ReadOptions(columns={"bnak": "Name"})}, "did you mean 'bank'"),
         (
