@@ -59,7 +59,8 @@ class ContractTable:
         self.columns: dict[str, NDArray[Any]] = {}
         self.version = 0
         """Goes up whenever a row is added or ended."""
-        self._pairs: dict[tuple[int, int], int] = {}
+        self._pair_keys: Ints = np.zeros(0, np.int64)
+        self._pair_numbers = self._pair_keys
         self._claims: dict[tuple[int, int, int], int] = {}
         self._rows_by_type: list[Ints] | None = None
         self._append(self._new_rows(Claim(), np.zeros(0, np.int64), np.zeros(0, np.int64), {}))
@@ -69,7 +70,7 @@ class ContractTable:
 
     @property
     def pairs(self) -> int:
-        return len(self._pairs)
+        return len(self._pair_keys)
 
     @property
     def value(self) -> Floats:
@@ -193,8 +194,13 @@ class ContractTable:
         return np.arange(first, first + count)
 
     def _pair(self, lenders: Ints, borrowers: Ints) -> Ints:
-        parties = zip(lenders.tolist(), borrowers.tolist(), strict=True)
-        return np.array([self._pairs.setdefault(p, len(self._pairs)) for p in parties], np.int64)
+        keys = lenders.astype(np.int64) << 32 | borrowers
+        places = np.searchsorted(self._pair_keys, keys)
+        new = np.unique(keys[np.append(self._pair_keys, -1)[places] != keys])
+        at = np.searchsorted(self._pair_keys, new)
+        self._pair_numbers = np.insert(self._pair_numbers, at, self.pairs + np.arange(len(new)))
+        self._pair_keys = np.insert(self._pair_keys, at, new)
+        return self._pair_numbers[np.searchsorted(self._pair_keys, keys)]
 
     def _changed(self) -> None:
         self.version += 1

@@ -13,14 +13,16 @@ from clearing.close_out import close_out
 from clearing.estates import Estates, assign
 from clearing.journal import Journal
 from clearing.ledger import DUST, Ledger
-from instruments.arrays import Bools, Ints
+from instruments.arrays import Bools, Floats, Ints
+
+SCRIPTED = "scripted"
 
 
 class Failure(NamedTuple):
     step: int
     account: int
     cause: str
-    """One of insolvent, illiquid (it missed a call while it had equity) and scripted."""
+    """insolvent, illiquid (it missed a call while it had equity), breach or scripted."""
     reason: str
     equity: float
 
@@ -49,11 +51,30 @@ class Defaults:
         self.administrators: list[Administrator] = []
         self.failures: list[Failure] = []
         self.bailed_in: Bools = np.zeros(len(ledger.accounts), dtype=bool)
+        self.least_capital: Floats = np.zeros(len(ledger.accounts))
+        """The ratio of capital to assets below which each account is closed."""
+
+    @property
+    def impaired(self) -> Bools:
+        """The borrowers whose debts are valued here, and not by their own type."""
+        return self.estates.opened
+
+    def start(self) -> None:
+        """Take note of the opening balance sheets."""
+
+    def capital(self) -> Floats:
+        return self._ledger.balance_sheet().equity
 
     def insolvent(self) -> Bools:
         """Who owes something, and has no equity."""
-        sheet = self._ledger.balance_sheet()
-        return (sheet.equity <= 0) & (sheet.liabilities > 0)
+        return (self.capital() <= 0) & (self._ledger.balance_sheet().liabilities > 0)
+
+    def in_breach(self) -> Bools:
+        least = self.least_capital * self._ledger.balance_sheet().assets
+        return (self.capital() < least) & (least > 0)
+
+    def declare_breaches(self) -> None:
+        self.declare(np.flatnonzero(self.in_breach()), "breach", "capital fell below its minimum")
 
     def declare(self, accounts: Ints, cause: str, reason: str = "") -> None:
         """Fail these accounts now. Their contracts are closed out in the defaults phase."""
@@ -64,7 +85,7 @@ class Defaults:
         self._freeze(accounts)
         self._calls.drop(accounts)
         ledger.accounts.failed[accounts] = True
-        equity = ledger.balance_sheet().equity[accounts]
+        equity = self.capital()[accounts]
         reason = f"{cause}: {reason}" if reason else cause
         self._journal.note("failure", accounts, amounts=equity, reason=reason)
         self.failures += [
@@ -86,6 +107,7 @@ class Defaults:
         while True:
             ruined = self.insolvent() & ~accounts.may(Permission.NEGATIVE_EQUITY)
             self.declare(np.flatnonzero(ruined), "insolvent", "losses used up its equity")
+            self.declare_breaches()
             pending = np.flatnonzero(accounts.failed & ~estates.opened)
             if not len(pending):
                 return

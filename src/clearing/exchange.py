@@ -109,6 +109,9 @@ class Exchange:
             if len(ids := working.ids[np.isin(working.accounts, accounts)]):
                 self.cancel(asset, ids)
 
+    def is_busy(self) -> bool:
+        return any(len(working) for working in self._working.values())
+
     def open(self) -> None:
         for venue in self.venues.values():
             venue.open()

@@ -109,7 +109,7 @@ class Funding:
             self._note_refusals(private, unmet, caps)
             self._lend(lines[self.last_resort[table.lender[lines]]], unmet, caps)
         self._calls.collect()
-        self._repay_early()
+        self.repay_now(np.arange(len(self._surplus)), self._surplus)
         self._forget_wishes()
 
     def _lend(self, rows: Ints, needs: Floats, caps: Floats) -> Floats:
@@ -197,9 +197,12 @@ class Funding:
             borrowers, lenders = table.borrower[lines[first]], table.lender[lines[first]]
             self._journal.note("funding_refused", borrowers, lenders, unmet[borrowers], reason)
 
-    def _repay_early(self) -> None:
+    def repay_now(self, borrowers: Ints, amounts: Floats) -> None:
+        """As `pay_down`, without waiting for the funding phase."""
+        if not amounts.any():
+            return
         ledger, table = self._ledger, self._ledger.contracts
-        cash = np.minimum(self._surplus, ledger.spendable())
+        cash = np.minimum(total(borrowers, amounts, len(ledger.accounts)), ledger.spendable())
         rows = np.flatnonzero(table.drawable & (cash[table.borrower] > 0) & (table.notional > 0))
         if len(rows := self.callable(rows)):
             repaid = by_rank(table.borrower[rows], -table.spread[rows], table.notional[rows], cash)

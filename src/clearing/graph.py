@@ -19,7 +19,6 @@ class ExposureGraph:
     def __init__(self, accounts: Accounts, contracts: ContractTable) -> None:
         self._accounts, self._contracts = accounts, contracts
         self._graph: nx.MultiDiGraph[int] = nx.MultiDiGraph()
-        self._graph.add_nodes_from(range(len(accounts)))
         self._drawn = np.zeros(0, dtype=bool)
         self._version = -1
         self._into: dict[int, Ints] = {}
@@ -46,6 +45,8 @@ class ExposureGraph:
 
     def _synced(self) -> "nx.MultiDiGraph[int]":
         table = self._contracts
+        if not len(self._graph):
+            self._graph.add_nodes_from(range(len(self._accounts)))
         if self._version != table.version:
             drawn = np.append(self._drawn, np.zeros(len(table) - len(self._drawn), dtype=bool))
             for row in np.flatnonzero(drawn != table.live).tolist():

@@ -18,7 +18,9 @@ from clearing.graph import ExposureGraph
 from clearing.journal import Journal
 from clearing.ledger import Ledger
 from clearing.market import Market
+from clearing.network.rules import ClearingRule
 from clearing.venues.venue import Venue
+from clearing.write_downs import WriteDowns
 from instruments.arrays import Floats
 from instruments.terms import Terms
 
@@ -34,6 +36,7 @@ class System:
         market: Market,
         venues: Mapping[str, tuple[type[Venue[Any]], Terms]],
         channels: Channels,
+        rule: ClearingRule | None = None,
     ) -> None:
         self.clock, self.seed, self.accounts = clock, seed, accounts
         self.market, self.channels = market, channels
@@ -49,9 +52,10 @@ class System:
         self.exchange = Exchange(ledger, market, journal, channels, opened)
         self.calls = Calls(clock, ledger, journal, self._enforce_deadline)
         self.funding = Funding(clock, ledger, self.graph, self.calls, journal, channels)
-        self.defaults = Defaults(
-            clock, ledger, self.calls, journal, channels, self.exchange.withdraw_orders
-        )
+        parts = clock, ledger, self.calls, journal, channels, self.exchange.withdraw_orders
+        self.defaults = Defaults(*parts) if rule is None else WriteDowns(*parts).adopt(rule)
+        self.stopped = False
+        """Set it to end the run with this step."""
         self._auditor = Auditor(ledger)
 
     def pay_flows(self) -> None:
@@ -76,9 +80,15 @@ class System:
         """Check the books, and return the step's profit and loss by cause."""
         return self._auditor.audit(self.clock.step, self.exchange.cover_needed())
 
+    def is_at_rest(self) -> bool:
+        """Whether no order is working, no call is open, and no estate has anything to sell."""
+        ledger, listed = self.ledger, self.exchange.listed
+        unsold = ledger.positions[self.defaults.estates.opened][:, listed] > 0
+        return not (self.exchange.is_busy() or self.calls.owed().any() or unsold.any())
+
     def _value_contracts(self) -> None:
         table = self.contracts
-        for kind, rows in table.by_type(~self.defaults.estates.opened[table.borrower]):
+        for kind, rows in table.by_type(~(self.defaults.impaired[table.borrower] & table.funded)):
             self.ledger.reprice(rows, table.unit_values(kind, rows), f"value of {kind.type}")
 
     def _enforce_deadline(self) -> None:

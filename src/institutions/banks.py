@@ -1,57 +1,39 @@
 """Banks."""
 
 import numpy as np
-from pydantic import Field
 
 from clearing.columns import ratio, total
 from clearing.contract_table import UNSECURED
-from institutions.opening import ShareDraw, SizeDraw, balancing_debt, choose, open_contracts, savers
-from institutions.policies.hoarding import Hoarding, weakness
+from institutions.bank_opening import BankOpening
+from institutions.policies.deleveraging import Deleveraging
+from institutions.policies.hoarding import Hoarding, sound_ratios, weakness
 from institutions.policies.limits import LeverageLimit, LiquidityLimit, VarLimit
 from institutions.policies.liquidation import Liquidation
 from institutions.policies.repo_funding import RepoFunding
 from institutions.population import Population, TakerSettings
 from instruments.arrays import Floats, Ints
-from instruments.loans import INSURED, SENIOR, Deposit, InterbankLoan, SubordinatedDebt
-from instruments.terms import Amount, AssetName, PopulationName, Rate, Share, Terms
-
-
-class BankOpening(Terms):
-    """Balance sheets to draw. Shares are of total assets."""
-
-    size: SizeDraw
-    cash: Share = 0.04
-    holdings: dict[AssetName, ShareDraw] = Field({})
-    remainder: AssetName = "cash"
-    """The asset that makes up the rest, usually loans."""
-    interbank: Share = 0.0
-    """Lent to other banks, which are chosen by size."""
-    interbank_borrowers: int = Field(5, ge=1, le=100)
-    interbank_spread: Rate = 0.0
-    capital: ShareDraw = ShareDraw(low=0.05, high=0.1)
-    subordinated: Share = 0.0
-    subordinated_spread: Rate = 0.0
-    depositors: PopulationName | None = None
-    """Who holds the deposits that make up the rest of the funding; by default, outsiders."""
-    insured: Share = 0.75
-    """Share of deposits that is insured, and ranks first."""
-    deposit_spread: Rate = 0.0
-    grace: float = Field(2.0, ge=0, le=10**4)
-    """Steps allowed for repaying deposits and interbank loans."""
+from instruments.terms import Amount, Share
 
 
 class BankSettings(TakerSettings):
     opening: BankOpening | None = None
     repo: RepoFunding | None = None
     var_limit: VarLimit | None = None
-    leverage_limit: LeverageLimit = LeverageLimit()
+    leverage_limit: LeverageLimit | None = LeverageLimit()
     adjustment: Share = 0.05
     """The share of any excess over those two limits that it sells in a step."""
-    liquidity: LiquidityLimit = LiquidityLimit()
-    hoarding: Hoarding = Hoarding()
+    deleveraging: Deleveraging | None = None
+    fail_below: Share = 0.0
+    """It is closed when its capital falls below this share of its assets."""
+    liquidity: LiquidityLimit | None = LiquidityLimit()
+    """Without one it neither borrows nor lends more, and sells only to meet calls."""
+    hoarding: Hoarding | None = Hoarding()
     line_limit: Amount = 0.03
     """The most that it will have lent to one borrower by new lending, as a share of its assets."""
     liquidation: Liquidation = Liquidation()
+    accustomed: Share | None = None
+    """Eases the limits of a bank that opens near or past them, so that real balance sheets rest
+    until shocked: it opens using this share of its risk limits, and with its cash on target."""
 
 
 class Banks(Population[BankSettings]):
@@ -61,82 +43,85 @@ class Banks(Population[BankSettings]):
     Settings = BankSettings
     systemic = True
 
+    @property
+    def _opening(self) -> BankOpening | None:
+        return self.settings.opening or (None if self.given is None else BankOpening())
+
     def open_assets(self) -> None:
         super().open_assets()
-        if (opening := self.settings.opening) is None:
-            return
-        prices = self.system.ledger.prices
-        self._sizes = opening.size.draw(self.stream("size"), len(self))
-        shares = {
-            name: draw.draw(self.stream(f"holding {name}"), len(self))
-            for name, draw in opening.holdings.items()
-        }
-        cash = np.full(len(self), opening.cash)
-        rest = 1 - cash - opening.interbank - sum(shares.values(), np.zeros(len(self)))
-        for name, share in [("cash", cash), *shares.items(), (opening.remainder, rest)]:
-            self.endow(name, np.maximum(share, 0.0) * self._sizes / prices[self.asset_index(name)])
+        if self._opening is not None:
+            self._opening.open_assets(self)
 
     def open_borrowing(self) -> None:
-        if self.settings.repo is not None:
+        if self._opening is not None:
+            self._opening.open_borrowing(self, self.settings.repo)
+        elif self.settings.repo is not None:
             self.settings.repo.open(self)
-        if (opening := self.settings.opening) is not None and opening.interbank:
-            random, each = self.stream("interbank"), opening.interbank_borrowers
-            lenders, borrowers = choose(random, self.accounts, self.accounts, self._sizes, each)
-            members = self.member_of(lenders)
-            amounts = opening.interbank * self._sizes[members] / np.bincount(members)[members]
-            terms = InterbankLoan(spread=opening.interbank_spread, grace=opening.grace)
-            open_contracts(self.system, terms, lenders, borrowers, amounts)
 
     def open_capital(self) -> None:
-        if (opening := self.settings.opening) is None:
-            return
-        debt = balancing_debt(self, opening.capital.draw(self.stream("capital"), len(self)))
-        junior = np.minimum(opening.subordinated * self.assets, debt)
-        deposits, depositors = debt - junior, savers(self, opening.depositors)
-        bonds = SubordinatedDebt(spread=opening.subordinated_spread)
-        open_contracts(
-            self.system, bonds, savers(self, None), self.accounts, junior, drawable=False
-        )
-        for rank, share in ((INSURED, opening.insured), (SENIOR, 1 - opening.insured)):
-            terms = Deposit(seniority=rank, spread=opening.deposit_spread, grace=opening.grace)
-            amounts = share * deposits
-            open_contracts(self.system, terms, depositors, self.accounts, amounts, drawable=False)
+        if self._opening is not None:
+            self._opening.open_capital(self)
 
     def start(self) -> None:
+        terms, system = self.settings, self.system
         self._scenarios = self.stream("risk")
+        system.defaults.least_capital[self.accounts] = terms.fail_below
+        sound = (terms.hoarding or Hoarding()).sound_capital
+        self._sound = sound_ratios(system.ledger, sound, terms.accustomed)
+        self._leverage_leeway = self._var_leeway = self._cash_scale = np.ones(len(self))
+        if not terms.accustomed:
+            return
+        room = terms.accustomed * self.equity
+        if terms.leverage_limit is not None:
+            used = ratio(self.assets, terms.leverage_limit.most * room)
+            self._leverage_leeway = np.maximum(used, 1.0)
+        if terms.var_limit is not None:
+            risk = terms.var_limit.risk(self, self.tradable, self.stream("opening risk"))
+            self._var_leeway = np.maximum(ratio(risk, terms.var_limit.capital_share * room), 1.0)
+        if terms.liquidity is not None:
+            self._cash_scale = ratio(self.spare_cash, terms.liquidity.target * self.assets, 1.0)
 
     def lend(self) -> None:
-        least = self.settings.liquidity.minimum * self.assets
-        thirst = np.clip(1 - ratio(self.spare_cash, least, 1.0), 0.0, 1.0)
-        rows = self.system.funding.callable(self._unsecured_claims())
-        self.settings.hoarding.recall(self, rows, thirst)
+        if (hoarding := self.settings.hoarding) is not None:
+            thirst = np.clip(1 - ratio(self.spare_cash, self._least_cash(), 1.0), 0.0, 1.0)
+            rows = self.system.funding.callable(self._unsecured_claims())
+            hoarding.recall(self, rows, weakness(self.system.ledger, self._sound), thirst)
 
     def fund(self) -> None:
         funding, table, terms = self.system.funding, self.system.contracts, self.settings
+        if terms.liquidity is None:
+            return
         assets, cash = self.assets, self.spare_cash * self.active
-        spare = (cash - terms.liquidity.target * assets) * self.active
-        emergency = self._emergency_debt()
-        urgent = (terms.liquidity.minimum * assets - cash) * self.active
-        funding.request(self.accounts, emergency - spare, urgent)
-        flush = cash > terms.liquidity.surplus * terms.liquidity.target * assets
-        repaid = np.where(flush, spare, np.clip(spare, 0.0, emergency))
-        funding.pay_down(self.accounts, repaid)
+        target = terms.liquidity.target * self._cash_scale * assets
+        spare, emergency = (cash - target) * self.active, self._emergency_debt()
+        funding.request(self.accounts, emergency - spare, (self._least_cash() - cash) * self.active)
+        flush = cash > terms.liquidity.surplus * target
+        funding.pay_down(self.accounts, np.where(flush, spare, np.clip(spare, 0.0, emergency)))
 
-        weak = weakness(self.system.ledger, terms.hoarding.sound_capital)
+        weak = weakness(self.system.ledger, self._sound)
         funding.offer(self.accounts, (spare - emergency) * (1 - weak[self.accounts]))
         rows = self._unsecured_claims()
         limits = terms.line_limit * assets[self.member_of(table.lender[rows])]
         funding.cap(rows, (limits - table.notional[rows]) * (weak[table.borrower[rows]] == 0))
 
     def trade(self) -> None:
-        terms, held = self.settings, np.maximum(self.tradable, 0.0)
-        shrink = terms.adjustment * np.minimum(terms.leverage_limit.excess(self), held.sum(axis=1))
-        excess = {"over its leverage limit": terms.liquidation.spread(self, held, shrink)}
+        terms, held, excess = self.settings, np.maximum(self.tradable, 0.0), {}
+        if terms.leverage_limit is not None:
+            over = terms.leverage_limit.excess(self, self._leverage_leeway)
+            shrink = terms.adjustment * np.minimum(over, held.sum(axis=1))
+            excess["over its leverage limit"] = terms.liquidation.spread(self, held, shrink)
         if terms.var_limit is not None:
-            share = terms.var_limit.excess(self, self._scenarios)
+            share = terms.var_limit.excess(self, self._scenarios, self._var_leeway)
             excess["over its VaR limit"] = terms.adjustment * share[:, None] * held
-        shortfall = terms.liquidity.minimum * self.assets - self.spare_cash
-        terms.liquidation.sell(self, shortfall, excess)
+        terms.liquidation.sell(self, self._least_cash() - self.spare_cash, excess)
+
+    def review(self) -> None:
+        if self.settings.deleveraging is not None:
+            self.settings.deleveraging.act(self, self.settings.liquidation)
+
+    def _least_cash(self) -> Floats:
+        share = 0.0 if self.settings.liquidity is None else self.settings.liquidity.minimum
+        return share * np.minimum(self._cash_scale, 1.0) * self.assets
 
     def _unsecured_claims(self) -> Ints:
         rows = self.claims

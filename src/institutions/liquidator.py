@@ -21,8 +21,8 @@ from instruments.terms import Share
 class Bankruptcy(Unwind):
     """How a liquidator winds up an estate."""
 
-    cost: Share = 0.1
-    """Assets that have no venue are sold to outsiders at this much under book value."""
+    cost: Share | None = 0.1
+    """Assets that have no venue are sold to outsiders at this much under book value, if at all."""
     stay: int = Field(20, ge=0, le=10**9)
     """Steps before unsecured creditors are paid anything."""
     recall: Share = 0.1
@@ -60,10 +60,12 @@ class Liquidator:
 
     def _call_in_loans(self) -> None:
         system, table = self._system, self._system.contracts
+        if not self._settings.recall:
+            return
         owned = system.defaults.estates.opened[table.lender] & (table.notional > 0)
         rows = system.funding.callable(np.flatnonzero(owned))
         # The last scraps are called whole, or the estate would never close.
-        scraps = 1e-4 * system.ledger.size[table.lender[rows]] * (self._settings.recall > 0)
+        scraps = 1e-4 * system.ledger.size[table.lender[rows]]
         amounts = np.maximum(self._settings.recall * table.notional[rows], scraps)
         system.funding.withdraw(rows, amounts, "the lender has failed")
 
@@ -71,12 +73,15 @@ class Liquidator:
         """Sell what no venue can take: unlisted assets, and remainders below one lot."""
         system, ledger = self._system, self._system.ledger
         estates = np.flatnonzero(system.defaults.estates.opened)
+        free = ledger.free()[estates]
         for asset in range(CASH + 1, len(ledger.assets)):
-            units, price = ledger.free()[estates, asset], ledger.prices[asset]
-            if (venue := system.exchange.venues.get(asset)) is None:
+            units, price = free[:, asset], ledger.prices[asset]
+            if (venue := system.exchange.venues.get(asset)) is not None:
+                units = units * (units < venue.lot)
+            elif self._settings.cost is not None:
                 price *= 1 - self._settings.cost
             else:
-                units = units * (units < venue.lot)
+                continue
             cause = "bankruptcy costs"
             sell_privately(ledger, system.journal, asset, estates, units, OUTSIDE, price, cause)
 

@@ -14,6 +14,7 @@ from clearing.clock import Phase
 from clearing.streams import stream
 from clearing.system import System
 from clearing.venues.venue import Orders, TimeInForce
+from institutions.balance_sheets import BalanceSheets
 from instruments.arrays import Bools, Floats, Ints
 from instruments.errors import InputError, unknown
 from instruments.terms import Amount, AssetName, ShareRange, Terms
@@ -108,6 +109,8 @@ class Population(Generic[SettingsT]):
         """The accounts of every population, by key."""
         self.accounts = populations[key]
         self.switched_on = {name: bool(getattr(settings, name)) for name in self.switches}
+        self.given: BalanceSheets | None = None
+        """Its opening balance sheets, if they come from the user's tables."""
         self._timing = self.stream("timing")
         self._delays: Ints = np.zeros(len(self), dtype=np.int64)
         self._claims = -1, self.accounts[:0]
@@ -117,7 +120,13 @@ class Population(Generic[SettingsT]):
 
     def open_assets(self) -> None:
         """First stage of the opening balance sheet: what the members hold."""
-        terms = self.settings
+        terms, ledger = self.settings, self.system.ledger
+        if self.given is not None:
+            batch = ledger.batch("opening")
+            for name, money in self.given.holdings.items():
+                index = self.asset_index(name)
+                batch.transfer(OUTSIDE, self.accounts, index, money / ledger.prices[index])
+            ledger.commit(batch)
         for asset, amounts in [("cash", terms.cash), *terms.holdings.items()]:
             self.endow(asset, np.array(amounts) / (len(self) if terms.shared else 1))
 
@@ -139,6 +148,9 @@ class Population(Generic[SettingsT]):
     def trade(self) -> None:
         """In the trading phase: send orders."""
 
+    def review(self) -> None:
+        """After the step's defaults: act on the close. Orders wait for the next step's trading."""
+
     def figures(self) -> dict[str, float]:
         """What it adds to the run's summary. Figures of one name add up over populations."""
         return {}
@@ -158,6 +170,8 @@ class Population(Generic[SettingsT]):
             self._delays = (moments * (session - 1)).astype(np.int64)
             self.trade()
             self._delays = np.zeros_like(self._delays)
+            yield clock.next(Phase.AUDIT)
+            self.review()
 
     def stream(self, purpose: str) -> np.random.Generator:
         """A new random stream of this population's own. Keep it: each call starts it afresh."""

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from clearing.accounts import OUTSIDE
 from clearing.columns import ratio, total
-from institutions.policies.hoarding import weakness
+from institutions.policies.hoarding import sound_ratios, weakness
 from institutions.population import Population, PopulationSettings
 from instruments.arrays import Floats, Ints
 from instruments.loans import INSURED
@@ -55,6 +55,8 @@ class Savers(Population[SettingsT]):
 class DepositorSettings(SaverSettings):
     sound_capital: Share = 0.04
     """Uninsured deposits leave in proportion as a bank's capital ratio falls below this."""
+    accustomed: Share | None = None
+    """Or below this share of the bank's opening ratio, if that is lower."""
 
 
 class Depositors(Savers[DepositorSettings]):
@@ -64,9 +66,14 @@ class Depositors(Savers[DepositorSettings]):
     Settings = DepositorSettings
     reason = "depositors doubt the bank"
 
+    def start(self) -> None:
+        super().start()
+        terms = self.settings
+        self._sound = sound_ratios(self.system.ledger, terms.sound_capital, terms.accustomed)
+
     def flight(self, rows: Ints) -> Floats:
         table = self.system.contracts
-        weak = weakness(self.system.ledger, self.settings.sound_capital)
+        weak = weakness(self.system.ledger, self._sound)
         flight: Floats = weak[table.borrower[rows]] * (table.seniority[rows] != INSURED)
         return flight
 

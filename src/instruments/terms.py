@@ -1,9 +1,10 @@
 """The base of everything that a scenario can set: checked, frozen data."""
 
 from collections.abc import Callable
-from typing import Annotated
+from types import NoneType
+from typing import Annotated, Any, get_args
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, model_validator
 
 from instruments.errors import unknown
 
@@ -21,6 +22,21 @@ class Terms(BaseModel):
         use_attribute_docstrings=True,
         defer_build=True,
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _false_is_none(cls, data: Any) -> Any:
+        """TOML has no null, so `false` switches off whatever is optional."""
+        if not isinstance(data, dict):
+            return data
+        kinds = {
+            key: get_args(cls.model_fields[key].annotation)
+            for key, value in data.items()
+            if value is False and key in cls.model_fields
+        }
+        return data | {
+            k: None for k, kind in kinds.items() if NoneType in kind and bool not in kind
+        }
 
 
 def declared(what: str) -> Callable[[str, ValidationInfo], str]:

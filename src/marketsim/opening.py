@@ -29,7 +29,7 @@ def set_stage(plan: Plan, seed: int) -> Stage:
     assets = {name: Asset(each.security, each.haircut) for name, each in plan.assets.items()}
     venues = {name: each.venue for name, each in plan.assets.items() if each.venue}
     market = Market(clock, seed, assets, settings.market)
-    system = System(clock, seed, accounts, market, venues, settings.channels)
+    system = System(clock, seed, accounts, market, venues, settings.channels, settings.network)
     populations = {
         key: kind(key, terms, system, groups)
         for key, (kind, terms) in plan.populations.items()
@@ -47,6 +47,7 @@ def set_stage(plan: Plan, seed: int) -> Stage:
         population.open_capital()
     for population in populations.values():
         population.start()
+    system.defaults.start()
     _warn_of_unrest(system)
     return stage
 
@@ -79,6 +80,8 @@ def _warn_of_unrest(system: System) -> None:
     table, ledger = system.contracts, system.ledger
     doomed = system.defaults.insolvent() & ~system.accounts.may(Permission.NEGATIVE_EQUITY)
     _warn(system, np.flatnonzero(doomed), "insolvent at the opening")
+    breach = system.defaults.in_breach() & ~doomed
+    _warn(system, np.flatnonzero(breach), "below the minimum capital at the opening")
     rows, shortfalls = Margin(ledger).shortfalls()
     lacking = np.bincount(table.pair[rows], shortfalls, table.pairs)[table.pair[rows]]
     short = np.unique(table.borrower[rows][lacking > TOLERANCE * ledger.size[table.borrower[rows]]])

@@ -47,15 +47,17 @@ class Simulation:
         self.clock, self.env = stage.system.clock, stage.system.clock.env
         self.accounts_of = stage.accounts_of
         self._tally = Tally(stage)
-        self._fingerprint = Fingerprint(self.system, settings.steps)
+        self._fingerprint = Fingerprint(self.system)
         # A user's figure may read the tables, even if they are then dropped.
         keep = settings.record == "all" or bool(plan.figures)
-        self._recorder = Recorder(stage, settings.record_every, settings.steps) if keep else None
+        self._recorder = Recorder(stage, settings.record_every) if keep else None
         self._started = False
 
-        for event in plan.events.values():
-            if event.enabled and (settings.shocks or not event.part_of_shock):
-                self.env.process(event.process(stage))
+        self._script = [
+            self.env.process(event.process(stage))
+            for event in plan.events.values()
+            if event.enabled and (settings.shocks or not event.part_of_shock)
+        ]
         for population in self.populations.values():
             self.env.process(population.process())
         self.env.process(Liquidator(settings.bankruptcy, self.system).process())
@@ -90,9 +92,15 @@ class Simulation:
                 action()
             if progress is not None:
                 progress(step, self._settings.steps)
+            if system.stopped:
+                return
 
     def _audit_and_record(self) -> None:
-        pnl = self.system.audit()
+        system, settings = self.system, self._settings
+        pnl = system.audit()
+        system.stopped |= self.clock.step == settings.steps
+        if settings.stop_at_rest and self.clock.step and not system.stopped:
+            system.stopped = not any(e.is_alive for e in self._script) and system.is_at_rest()
         events, trades = self.system.journal.take()
         self._tally.record(events, trades)
         self._fingerprint.record()

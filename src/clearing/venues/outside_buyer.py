@@ -1,5 +1,7 @@
 """A venue where the rest of the world takes the net flow, at a price that gives way."""
 
+from typing import Literal
+
 import numpy as np
 
 from clearing.clock import Clock
@@ -21,12 +23,14 @@ class OutsideBuyerSettings(Terms):
     """How the price falls with net sales over depth: linear, square_root or exponential."""
     strength: Amount = 1.0
     """The law's coefficient."""
+    fills_at: Literal["path", "midpoint"] = "path"
+    """The mean price along the way down, or the mean of the first and last prices."""
     recovery: Share = 0.0
     """Share of the gap to traders' valuation that the price closes in each step."""
 
 
 class OutsideBuyer(Venue[OutsideBuyerSettings]):
-    """All of a step's orders fill together at the close, at the mean price along the way down."""
+    """All of a step's orders fill together at the close, at one price."""
 
     type = "outside_buyer"
     Settings = OutsideBuyerSettings
@@ -91,6 +95,10 @@ class OutsideBuyer(Venue[OutsideBuyerSettings]):
 
     def _mean_price(self, start: float, sold: float) -> float:
         terms = self.settings
+        if terms.fills_at == "midpoint":
+            return start * (
+                1 - float(price_impact(sold, terms.depth, terms.law, terms.strength)) / 2
+            )
         return start * (1 - float(average_impact(sold, terms.depth, terms.law, terms.strength)))
 
     def _fill(self, quantities: Floats, limits: Floats, start: float) -> Floats:

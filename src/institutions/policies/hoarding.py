@@ -11,7 +11,14 @@ from instruments.arrays import Floats, Ints
 from instruments.terms import Share, Terms
 
 
-def weakness(ledger: Ledger, sound_capital: float) -> Floats:
+def sound_ratios(ledger: Ledger, sound_capital: float, accustomed: float | None) -> Floats:
+    """By account, the capital ratio below which it looks weak. Call it at the opening."""
+    sheet = ledger.balance_sheet()
+    usual = np.maximum(ratio(sheet.equity, sheet.assets), 1e-9)
+    return np.minimum(sound_capital, np.inf * usual if accustomed is None else accustomed * usual)
+
+
+def weakness(ledger: Ledger, sound_capital: Floats) -> Floats:
     """By account: 0 with a sound ratio of capital to assets, rising to 1 with no capital."""
     sheet = ledger.balance_sheet()
     return np.clip(1 - ratio(sheet.equity, sound_capital * sheet.assets, 1.0), 0.0, 1.0)
@@ -23,10 +30,9 @@ class Hoarding(Terms):
     sound_capital: Share = 0.04
     """A bank is weak below this ratio of capital to assets."""
 
-    def recall(self, lender: Population[Any], rows: Ints, thirst: Floats) -> None:
-        """`thirst` is how short of cash each member is, from 0 to 1."""
+    def recall(self, lender: Population[Any], rows: Ints, weak: Floats, thirst: Floats) -> None:
+        """`weak` is by account, and `thirst` is how short of cash each member is: both 0 to 1."""
         system, table = lender.system, lender.system.contracts
-        weak = weakness(system.ledger, self.sound_capital)
         own = np.maximum(weak[lender.accounts], thirst)[lender.member_of(table.lender[rows])]
         theirs = weak[table.borrower[rows]]
         amounts = self.pace * np.maximum(own, theirs) * (table.notional - table.due)[rows]

@@ -41,9 +41,11 @@ class VarLimit(Terms):
             risk = risk + liquidation_cost(values, market.depth, self.liquidation)
         return risk
 
-    def excess(self, owner: Population[Any], random: np.random.Generator) -> Floats:
+    def excess(
+        self, owner: Population[Any], random: np.random.Generator, leeway: Floats | float = 1.0
+    ) -> Floats:
         """The share of its tradable holdings that each member holds beyond the limit."""
-        allowed = self.capital_share * np.maximum(owner.equity, 0.0)
+        allowed = leeway * self.capital_share * np.maximum(owner.equity, 0.0)
         return np.maximum(1 - ratio(allowed, self.risk(owner, owner.tradable, random), 1.0), 0.0)
 
 
@@ -51,9 +53,9 @@ class LeverageLimit(Terms):
     most: float = Field(33.0, ge=1, le=10**6)
     """Assets over equity."""
 
-    def excess(self, owner: Population[Any]) -> Floats:
-        """The assets that each member holds beyond the limit."""
-        return np.maximum(owner.assets - self.most * np.maximum(owner.equity, 0.0), 0.0)
+    def excess(self, owner: Population[Any], leeway: Floats) -> Floats:
+        """The assets that each member holds beyond `leeway` times the limit."""
+        return np.maximum(owner.assets - leeway * self.most * np.maximum(owner.equity, 0.0), 0.0)
 
 
 class LiquidityLimit(Terms):

@@ -29,7 +29,10 @@ class RepoFunding(Terms):
     grace: float = Field(2.0, ge=0, le=10**4)
     """Steps allowed for meeting a call, after the cut-off of the step in which it is made."""
 
-    def open(self, borrowers: Population[Any], used: Floats | None = None) -> None:
+    def open(
+        self, borrowers: Population[Any], used: Floats | None = None, most: Floats | None = None
+    ) -> None:
+        """`used` replaces the drawn share of capacity, and `most` caps each member's debt."""
         system, random = borrowers.system, borrowers.stream("repo")
         table, ledger = system.contracts, system.ledger
         lenders = borrowers.populations[self.lenders]
@@ -38,6 +41,9 @@ class RepoFunding(Terms):
         )
         members = borrowers.member_of(debtors)
         shares = self.used.draw(random, len(borrowers)) if used is None else used
+        if most is not None:
+            capacity = borrowers.tradable @ (1 - system.market.haircuts)
+            shares = np.minimum(shares, ratio(most, capacity))
         split = ratio(shares, np.bincount(members, minlength=len(borrowers)).astype(float))[members]
         term = np.where(random.random(len(debtors)) < self.term_share, self.term, 1)
         first_maturity = random.integers(1, term + 1)

@@ -74,7 +74,8 @@ class Job:
 
 def perform(packed: bytes, runs: list[int]) -> tuple[list[Outcome], float]:
     """A worker's task: do the first of these runs of a pickled job, and more while time allows."""
-    started, outcomes = time.perf_counter(), []
+    started = time.perf_counter()
+    outcomes: list[Outcome] = []
     with _LOADING:
         job = _unpacked(packed)
     if job.versions != decisive_versions():

@@ -1,6 +1,7 @@
 """A running checksum of a run's state, which tells where two runs part without their tables."""
 
 import zlib
+from array import array
 from typing import NamedTuple
 
 import numpy as np
@@ -25,14 +26,18 @@ def stride(steps: int) -> int:
 class Fingerprint:
     """Covers prices, haircuts, holdings and contracts; not names, nor idle institutions."""
 
-    def __init__(self, system: System, steps: int) -> None:
-        self._system, self._steps = system, steps
+    def __init__(self, system: System) -> None:
+        self._system = system
         self._checksum = 0
-        self.checkpoints = bytearray()
+        self._by_step = array("L")
+
+    @property
+    def checkpoints(self) -> bytes:
+        return np.array(self._by_step, "<u4")[_checkpoints(len(self._by_step) - 1)].tobytes()
 
     def record(self) -> None:
         system = self._system
-        ledger, step = system.ledger, system.clock.step
+        ledger = system.ledger
         failed = np.array([len(system.defaults.failures)])
         for state in (
             ledger.prices,
@@ -42,8 +47,7 @@ class Fingerprint:
             failed,
         ):
             self._checksum = zlib.crc32(state[state != 0].tobytes(), self._checksum)
-        if step % stride(self._steps) == 0 or step == self._steps:
-            self.checkpoints += self._checksum.to_bytes(4, "little")
+        self._by_step.append(self._checksum)
 
 
 def parting(one: bytes, one_steps: int, other: bytes, other_steps: int) -> Parting | None:

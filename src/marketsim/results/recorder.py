@@ -16,8 +16,8 @@ from marketsim.script.stage import Stage
 class Recorder:
     """Every event and trade is kept. The state is kept every so many steps, and in the last."""
 
-    def __init__(self, stage: Stage, every: int, last_step: int) -> None:
-        self._system, self._every, self._last_step = stage.system, every, last_step
+    def __init__(self, stage: Stage, every: int) -> None:
+        self._system, self._every = stage.system, every
         accounts = stage.system.accounts
         # Names come first, so that an account's number is its label.
         self._labels = labels = Labels(accounts.names)
@@ -38,7 +38,7 @@ class Recorder:
         if step:
             for cause, amounts in pnl.items():
                 self._pnl[cause] = self._pnl.get(cause, 0.0) + amounts
-        if step % self._every == 0 or step == self._last_step:
+        if step % self._every == 0 or self._system.stopped:
             self._record_prices(step)
             self._record_accounts(step)
             self._record_exposures(step)

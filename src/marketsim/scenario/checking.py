@@ -29,7 +29,7 @@ class Checker:
     def plan(self, document: dict[str, Any]) -> Plan:
         problems, top = self._problems, dict(document)
         assets, populations, contracts, events = (
-            problems.table(top.pop(section, {}), (section,)) for section in SECTIONS
+            _kept(problems.table(top.pop(section, {}), (section,))) for section in SECTIONS
         )
         settings = problems.check(RunSettings, top, (), other_keys=TOP_KEYS)
         if settings and (settings.steps + 1) * settings.step_length > _LAST_TIME:
@@ -101,7 +101,7 @@ class Checker:
         kind, table = self._typed("asset type", value, place)
         haircut = problems.check(HaircutRule, table.pop("haircut", {}), (*place, "haircut"))
         venue, written = None, table.pop("venue", None)
-        if written is not None:
+        if written is not None and written is not False:
             written = {"type": written} if isinstance(written, str) else written
             venue_type, rest = self._typed("venue type", written, (*place, "venue"))
             if venue_type is not None:
@@ -177,3 +177,8 @@ class Checker:
             if event.policy not in switches:
                 problems.add((*place, "policy"), unknown("policy", event.policy, switches))
         return event
+
+
+def _kept(section: dict[str, Any]) -> dict[str, Any]:
+    """`dealers = false` removes what a parent scenario declared."""
+    return {key: value for key, value in section.items() if value is not False}

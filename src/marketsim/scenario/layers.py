@@ -68,18 +68,12 @@ def locate(layers: Sequence[Layer], place: Place) -> str:
 
 
 def merge(base: Any, change: Any) -> Any:
-    """Lay one value over another. Tables merge unless their type changes; `false` removes one."""
+    """Lay one value over another. Tables merge, unless their type changes."""
     if not (_is_table(base) and _is_table(change)):
         return change
     if "type" in base and change.get("type", base["type"]) != base["type"]:
         return change
-    merged = dict(base)
-    for key, value in change.items():
-        if value is False and _is_table(base.get(key)):
-            del merged[key]
-        else:
-            merged[key] = merge(base.get(key), value)
-    return merged
+    return base | {key: merge(base.get(key), value) for key, value in change.items()}
 
 
 def plain(value: Any, label: str, depth: int = 0) -> Any:

@@ -1,30 +1,19 @@
 """The types that a scenario can name: ours, and those of its plug-ins."""
 
+import importlib
 import inspect
+import pkgutil
 from collections.abc import Iterable
+from functools import cache
 from types import ModuleType
 from typing import Any
 
-from clearing.venues import book_venue, outside_buyer
 from clearing.venues.venue import Venue
-from institutions import (
-    banks,
-    central_bank,
-    dealers,
-    hedge_funds,
-    investors,
-    money_funds,
-    population,
-    resolution,
-    savers,
-)
 from institutions.population import Population
-from instruments import loans, securities
 from instruments.contracts import Contract
 from instruments.errors import InputError
 from instruments.securities import Cash, Security
 from marketsim.scenario.figures import Figure
-from marketsim.script import events
 from marketsim.script.event import Event
 
 Part = type | Figure
@@ -36,11 +25,16 @@ _BASES: dict[str, type] = {
     "population type": Population,
     "event type": Event,
 }
-_BUILT_IN = (
-    *(securities, loans, book_venue, outside_buyer, events),
-    *(population, banks, hedge_funds, money_funds, savers, dealers, investors),
-    *(central_bank, resolution),
-)
+
+
+@cache
+def _built_in() -> list[ModuleType]:
+    """Every module of the packages that hold types, so that a new one needs no registering."""
+    return [
+        importlib.import_module(f"{package}.{module.name}")
+        for package in ("instruments", "clearing.venues", "institutions", "marketsim.script")
+        for module in pkgutil.iter_modules(importlib.import_module(package).__path__)
+    ]
 
 
 class Parts:
@@ -49,7 +43,7 @@ class Parts:
     def __init__(self, modules: Iterable[ModuleType] = (), given: Iterable[Part] = ()) -> None:
         self.families: dict[str, dict[str, Any]] = {family: {} for family in _BASES}
         self.figures: dict[str, Figure] = {}
-        for module in (*_BUILT_IN, *modules):
+        for module in (*_built_in(), *modules):
             for part in vars(module).values():
                 defined_here = isinstance(part, type) and part.__module__ == module.__name__
                 typed = defined_here and _family(part) and "type" in vars(part)

@@ -9,6 +9,7 @@ from clearing.channels import Channels
 from clearing.clock import HOUR
 from clearing.haircuts import HaircutRule
 from clearing.market import MarketSettings
+from clearing.network.rules import ClearingRule
 from clearing.venues.venue import Venue
 from institutions.liquidator import Bankruptcy
 from institutions.population import Population, PopulationSettings
@@ -44,6 +45,10 @@ class RunSettings(Terms):
     market: MarketSettings = MarketSettings()
     channels: Channels = Channels()
     bankruptcy: Bankruptcy = Bankruptcy()
+    network: ClearingRule | None = None
+    """Value loans between institutions by this rule, in place of close-out and estates."""
+    stop_at_rest: bool = False
+    """End early, once no scripted event, order, call or estate's holding is outstanding."""
 
     @property
     def step_length(self) -> int:

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from clearing.accounts import OUTSIDE, OUTSIDE_NAME
 from clearing.batch import CASH
 from clearing.columns import pro_rata
+from clearing.defaults import SCRIPTED
 from clearing.journal import NOBODY
 from instruments.terms import (
     LARGEST_AMOUNT,
@@ -24,8 +25,6 @@ from instruments.terms import (
 )
 from marketsim.script.event import Event, Process
 from marketsim.script.stage import InstitutionName, Stage
-
-SCRIPTED = "scripted"
 
 
 class _AssetEvent(Event):
@@ -53,10 +52,11 @@ class FundamentalShock(_AssetEvent):
         span = f" over {self.over} steps" if self.over > 1 else ""
         reason = f"{self.asset} loses {self.loss * 100:.4g}% of its value{span}"
         system.journal.note(SCRIPTED, amounts=self.loss, reason=reason, asset=self.asset)
-        for _ in range(self.over):
+        for day in range(self.over):
+            if day:
+                yield system.clock.at(system.clock.now + system.clock.step_length)
             market.worth[market.index[self.asset]] *= (1 - self.loss) ** (1 / self.over)
             market.revalue()
-            yield system.clock.at(system.clock.now + system.clock.step_length)
 
 
 class PriceShock(_AssetEvent):
