@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from clearing.venues.venue import Orders as Orders
     from clearing.venues.venue import Venue as Venue
     from clearing.volatility import ewma_covariance as ewma_covariance
+    from institutions.backtest import backtest_var as backtest_var
     from institutions.population import Population as Population
     from institutions.population import PopulationSettings as PopulationSettings
     from institutions.var import expected_shortfall as expected_shortfall
@@ -49,6 +50,13 @@ if TYPE_CHECKING:
     from marketsim.experiments.sweep_result import Sweep as Sweep
     from marketsim.experiments.sweep_result import load_sweep as load_sweep
     from marketsim.experiments.sweeps import sweep as sweep
+    from marketsim.inputs.banking_system import BankingSystem as BankingSystem
+    from marketsim.inputs.eba import read_eba as read_eba
+    from marketsim.inputs.eba_options import EbaOptions as EbaOptions
+    from marketsim.inputs.networks import generate_network as generate_network
+    from marketsim.inputs.options import ReadOptions as ReadOptions
+    from marketsim.inputs.prices import read_prices as read_prices
+    from marketsim.inputs.stress_tables import read_banking_system as read_banking_system
     from marketsim.results.result import Result as Result
     from marketsim.results.result import load as load
     from marketsim.scenario.figures import figure as figure
@@ -57,6 +65,8 @@ if TYPE_CHECKING:
     from marketsim.script.stage import Stage as Stage
     from marketsim.simulation import Simulation as Simulation
     from marketsim.simulation import run as run
+    from marketsim.stress_tests.stress import StressResult as StressResult
+    from marketsim.stress_tests.stress import stress as stress
 else:
     __all__ = sorted(_HOMES)
 

@@ -35,7 +35,11 @@ def set_stage(plan: Plan, seed: int) -> Stage:
         for key, (kind, terms) in plan.populations.items()
         if terms.count
     }
-    stage = Stage(system, populations, groups)
+    stage = Stage(system, populations, groups, plan.given)
+    if plan.given is not None:
+        populations[plan.given.settings.population].given = plan.given.sheets
+        for warning in plan.given.data.warnings:
+            system.journal.note("warning", reason=warning)
 
     for population in populations.values():
         population.open_assets()

@@ -116,6 +116,7 @@ class Simulation:
             params=self.scenario.params,
             summary=self._tally.summary(),
             warnings=self._tally.warnings,
+            assumptions=list(self._stage.given.assumptions) if self._stage.given else [],
             failures=[
                 FailedInstitution(
                     step=failure.step,

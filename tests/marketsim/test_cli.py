@@ -73,11 +73,11 @@ def test_a_new_file_is_valid_as_written_and_with_every_example_switched_on(here)
     assert scenario.params == marketsim.Scenario.load("credit-crunch").params
     text = re.sub(r"^# (\[|(?!plugins)\w+ = )", r"\1", (here / "my.toml").read_text(), flags=re.M)
     (here / "my.toml").write_text(text)
-    assert "3 events" in marketsim_command("check", "my.toml").out
+    assert "4 events" in marketsim_command("check", "my.toml").out
     assert marketsim_command("new", "my.toml").status == 2
     assert (here / "my.toml").read_text() == text
     assert marketsim_command("new", "sub/child.toml", "--from", "my.toml").status == 0
-    assert "3 events" in marketsim_command("check", "sub/child.toml").out
+    assert "4 events" in marketsim_command("check", "sub/child.toml").out
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")

@@ -160,6 +160,7 @@ def test_layers_merge_and_the_last_wins(here):
     plan = scenario.plan
     assert [(e.type, e.step) for e in plan.events.values()] == [
         ("fundamental_shock", 20),
+        ("table_losses", 20),
         ("haircut", 5),
     ]
     assert (plan.events["shock"].loss, plan.events["shock"].over) == (0.3, 2)

@@ -5,7 +5,7 @@ import sys
 import typer
 
 from instruments.errors import InputError
-from marketsim.cli import compare, explain, reverse, scenarios, sweep
+from marketsim.cli import compare, explain, reverse, scenarios, stress, sweep, var
 
 app = typer.Typer(
     help="Simulate financial crises: order books and credit on one audited ledger.",
@@ -18,6 +18,7 @@ app.command("list")(scenarios.list_scenarios)
 for command in (
     *(scenarios.show, scenarios.run, scenarios.new, scenarios.check),
     *(sweep.sweep, compare.compare, explain.explain, reverse.reverse),
+    *(stress.stress, stress.example, var.var),
 ):
     app.command()(command)
 

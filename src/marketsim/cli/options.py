@@ -1,11 +1,14 @@
 """Options that several commands share, and the reading of their values."""
 
 import tomllib
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from instruments.errors import InputError
+
+if TYPE_CHECKING:
+    from marketsim.inputs.options import ReadOptions
 
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A name from `marketsim list`, or a TOML file.")
@@ -28,6 +31,20 @@ SchedulerOption = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster, not local processes.")
 ]
 FirstSeedOption = Annotated[int, typer.Option(help="The seeds count up from this one.")]
+ColumnOption = Annotated[
+    list[str] | None,
+    typer.Option(metavar="OURS=YOURS", help="Your name for a column, like bank=Institution."),
+]
+DecimalOption = Annotated[
+    str | None, typer.Option(help="The decimal mark, . or , if a file is ambiguous.")
+]
+EncodingOption = Annotated[str | None, typer.Option(help="Of text files, like cp1251.")]
+
+
+def reading(columns: list[str] | None, **rest: Any) -> "ReadOptions":
+    from marketsim.inputs.options import ReadOptions
+
+    return ReadOptions(pairs(columns, "--column", "bank=Institution"), **rest)
 
 
 def pairs(items: list[str] | None, option: str, example: str) -> dict[str, str]:

@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Any
 
-from marketsim.cli.terminal import number, percent, plural, say, table
+from marketsim.cli.terminal import number, percent, plural, print_assumptions, say, setting, table
 from marketsim.results.result import Result
 
 _FIRST_FAILURES = 5
@@ -13,8 +13,9 @@ def print_run(result: Result) -> None:
     summary: dict[str, Any] = result.summary
     say(f"{result.name}, seed {result.seed}, {plural(summary['steps'], 'step')}", bold=True)
     if result.params:
-        say(", ".join(f"{name}={str(value).lower()}" for name, value in result.params.items()))
+        say(", ".join(f"{name}={setting(value)}" for name, value in result.params.items()))
     say()
+    print_assumptions(result.assumptions)
     _print_failures(result)
     _print_markets(result)
     opening, final = summary["opening_equity"], summary["final_equity"]

@@ -25,6 +25,12 @@ def warn(messages: Iterable[str]) -> None:
         print(f"warning: {message}", file=sys.stderr)
 
 
+def print_assumptions(assumptions: Sequence[str]) -> None:
+    if assumptions:
+        say("Assumptions", bold=True)
+        say("".join(f"- {each}\n" for each in assumptions))
+
+
 def table(headers: Sequence[str], rows: Iterable[Sequence[object]], text: str = "0") -> None:
     """Print a table. Columns are aligned as numbers, but for those whose index is in `text`."""
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)

@@ -113,7 +113,9 @@ def _replay(result: Result) -> Scenario:
             raise InputError(f"{file.path}: has changed since the run: restore it, or run again")
     files = [file.path for file in result.manifest.plugins]
     return Scenario(
-        result.scenario | {"plugins": files}, name=f"the scenario saved with {result.name}"
+        result.scenario | {"plugins": files},
+        name=f"the scenario saved with {result.name}",
+        banks=result.banks,
     )
 
 

@@ -41,10 +41,14 @@ class Manifest(Stored):
     params: dict[str, bool | int | float | str]
     summary: dict[str, int | float | None]
     warnings: list[str]
+    assumptions: list[str] = []
+    """What was assumed to fill the gaps in the user's data."""
     failures: list[FailedInstitution]
     versions: dict[str, str]
     tables: dict[str, int] = {}
     """The number of rows in each table of the folder."""
+    files: list[Annotated[str, Field(pattern=r"^\w[\w.-]*$")]] = []
+    """The other files that belong to the run."""
     plugins: list[PluginFile]
     fingerprint: Annotated[str, Field(pattern="^([0-9a-f]{8})+$")]
     scenario: dict[str, Any]

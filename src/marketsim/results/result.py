@@ -2,12 +2,17 @@
 
 import copy
 import os
+import shutil
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from instruments.errors import InputError, unknown
+from marketsim.inputs.banking_system import BankingSystem
+from marketsim.inputs.stored import INPUTS_FILE, load_system, save_system
 from marketsim.results import folder as folders
 from marketsim.results.manifest import RUN_FILE, Manifest, read_manifest
 from marketsim.results.summary import Summary
@@ -30,14 +35,16 @@ class Result:
         tables: dict[str, pl.LazyFrame],
         spool: Spool | None = None,
         source: Scenario | None = None,
+        folder: Path | None = None,
     ) -> None:
         self.manifest = manifest
         self.name, self.seed = manifest.name, manifest.seed
         self.summary: Summary = dict(manifest.summary)
         self.params, self.warnings = dict(manifest.params), list(manifest.warnings)
+        self.assumptions = list(manifest.assumptions)
         self.source = source
         """The scenario that was run, unless the result was loaded from a folder."""
-        self._tables, self._spool = tables, spool
+        self._tables, self._spool, self._folder = tables, spool, folder
 
     @property
     def scenario(self) -> dict[str, Any]:
@@ -86,19 +93,52 @@ class Result:
             raise InputError(f'this run kept no {table} table: run it again with record="all"')
         return self._tables[table]
 
-    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
-        """Write the run's folder. One that holds anything but this same run is refused."""
+    @property
+    def banks(self) -> BankingSystem | None:
+        """The user's own data that the run opened from, if it did."""
+        if self.source is not None:
+            return None if (given := self.source.plan.given) is None else given.data
+        if self._folder is not None and INPUTS_FILE in self.manifest.files:
+            return load_system(self._folder / INPUTS_FILE)
+        return None
+
+    def amended(self, figures: Mapping[str, int | float], warnings: Iterable[str]) -> "Result":
+        """The same run, with more in its summary."""
+        more = {"summary": {**self.summary, **figures}, "warnings": [*self.warnings, *warnings]}
+        manifest = self.manifest.model_copy(update=more)
+        return Result(manifest, self._tables, self._spool, self.source, self._folder)
+
+    def save(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        overwrite: bool = False,
+        files: Mapping[str, Callable[[Path], object]] | None = None,
+    ) -> Path:
+        """Write the run's folder. One that holds anything but this same run is refused.
+
+        `files` are further files to put in it, each with the function that writes it.
+        """
         path = Path(folder).expanduser()
         earlier = check_destination(path, self.manifest.scenario, self.seed, overwrite)
-        if earlier is not None and earlier.summary != self.manifest.summary:
+        if earlier is not None and not overwrite and earlier.summary != self.manifest.summary:
             raise folders.occupied(path, "a run of this scenario with other results")
-        with folders.draft(path, RUN_FILE, [f"{name}.parquet" for name in SCHEMAS]) as scratch:
+        writers: dict[str, Callable[[Path], object]] = {}
+        if self._folder is not None:
+            writers = {n: partial(shutil.copyfile, self._folder / n) for n in self.manifest.files}
+        elif (banks := self.banks) is not None:
+            writers[INPUTS_FILE] = partial(save_system, banks)
+        writers |= files or {}
+        stale = [f"{name}.parquet" for name in SCHEMAS] + (earlier.files if earlier else [])
+        with folders.draft(path, RUN_FILE, stale) as scratch:
             rows = {}
             for name, table in self._tables.items():
                 table.sink_parquet(scratch / f"{name}.parquet")
                 rows[name] = _count(_scan(scratch / f"{name}.parquet"))
-            stored = self.manifest.model_copy(update={"tables": rows}).model_dump_json(indent=1)
-            (scratch / RUN_FILE).write_text(stored + "\n", encoding="utf-8")
+            for name, write in writers.items():
+                write(scratch / name)
+            stored = self.manifest.model_copy(update={"tables": rows, "files": list(writers)})
+            (scratch / RUN_FILE).write_text(stored.model_dump_json(indent=1) + "\n", "utf-8")
         return path
 
     def __repr__(self) -> str:
@@ -121,20 +161,27 @@ def load(folder: str | os.PathLike[str]) -> Result:
         if not whole:
             raise InputError(f"{file}: is missing or damaged: restore it, or run it again")
         tables[name] = table
-    return Result(manifest, tables)
+    return Result(manifest, tables, folder=path)
+
+
+def earlier_run(folder: Path, overwrite: bool) -> Manifest | None:
+    """The run in a folder that is about to be written. One that holds anything else is refused."""
+    if not (names := folders.contents(folder)):
+        return None
+    try:
+        return read_manifest(folder)
+    except InputError:
+        if overwrite:
+            return None
+        raise folders.occupied(folder, f"other files ({', '.join(names[:3])})") from None
 
 
 def check_destination(
     folder: Path, scenario: dict[str, Any], seed: int, overwrite: bool
 ) -> Manifest | None:
-    """Refuse a folder that holds anything but a run of this scenario and seed, and return that."""
-    if not (names := folders.contents(folder)) or overwrite:
-        return None
-    try:
-        earlier = read_manifest(folder)
-    except InputError:
-        raise folders.occupied(folder, f"other files ({', '.join(names[:3])})") from None
-    if (earlier.scenario, earlier.seed) != (scenario, seed):
+    """As `earlier_run`, and refuse a run of another scenario or seed too."""
+    earlier = earlier_run(folder, overwrite)
+    if earlier and not overwrite and (earlier.scenario, earlier.seed) != (scenario, seed):
         raise folders.occupied(folder, f"a different run ({earlier.name}, seed {earlier.seed})")
     return earlier
 

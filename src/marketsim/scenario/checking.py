@@ -6,31 +6,39 @@ from typing import Any
 
 from clearing.accounts import OUTSIDE_NAME
 from clearing.haircuts import HaircutRule
+from institutions.banks import Banks
 from institutions.population import MOST_MEMBERS, Population, PopulationSettings
-from instruments.errors import unknown
+from instruments.errors import InputError, unknown
+from marketsim.inputs.banking_system import BankingSystem
+from marketsim.scenario.input_files import InputFiles
 from marketsim.scenario.layers import Layer, locate
 from marketsim.scenario.parts import Parts
 from marketsim.scenario.problems import Problems
 from marketsim.scenario.schema import AssetPlan, ContractPlan, Placement, Plan, RunSettings
+from marketsim.scenario.table_settings import GivenBanks, TableSettings
 from marketsim.scenario.toml_file import Place
+from marketsim.script.data_events import PriceFile, PriceHistory, TableLosses
 from marketsim.script.event import Event
 from marketsim.script.events import PolicyChange
 
 SECTIONS = ("assets", "populations", "contracts", "events")
-TOP_KEYS = (*RunSettings.model_fields, *SECTIONS, "extends", "plugins", "params")
+TOP_KEYS = (*RunSettings.model_fields, *SECTIONS, "tables", "extends", "plugins", "params")
 _LAST_TIME = 2**62
 
 
 class Checker:
-    def __init__(self, parts: Parts, layers: Sequence[Layer], problems: Problems) -> None:
-        self._parts, self._layers, self._problems = parts, layers, problems
+    def __init__(
+        self, parts: Parts, layers: Sequence[Layer], problems: Problems, files: InputFiles
+    ) -> None:
+        self._parts, self._layers, self._problems, self._files = parts, layers, problems, files
         self._names: dict[str, Any] = {"contract type": parts.families["contract type"]}
 
-    def plan(self, document: dict[str, Any]) -> Plan:
+    def plan(self, document: dict[str, Any], data: BankingSystem | None) -> Plan:
         problems, top = self._problems, dict(document)
         assets, populations, contracts, events = (
             _kept(problems.table(top.pop(section, {}), (section,))) for section in SECTIONS
         )
+        tables = top.pop("tables", {})
         settings = problems.check(RunSettings, top, (), other_keys=TOP_KEYS)
         if settings and (settings.steps + 1) * settings.step_length > _LAST_TIME:
             problems.add(("steps",), "runs past the clock's 146,000 years: shorten it")
@@ -42,6 +50,7 @@ class Checker:
             "traded asset": traded,
             "population": populations,
         }
+        given = None if data is None else self._given(tables, data, populations, events)
         # Sorted, so that the order in which a file lists them changes no result.
         planned_assets = {name: self._asset(name, assets[name]) for name in sorted(assets)}
         planned = {key: self._population(key, populations[key]) for key in sorted(populations)}
@@ -65,7 +74,55 @@ class Checker:
             {key: each for key, each in planned_contracts.items() if each},
             {key: each for key, each in script.items() if each},
             self._parts.figures,
+            given,
         )
+
+    def _given(
+        self, tables: Any, data: BankingSystem, populations: dict[str, Any], events: dict[str, Any]
+    ) -> GivenBanks | None:
+        """Fit the user's banks to the scenario, and make them the members of their population."""
+        problems, place = self._problems, ("tables",)
+        # Written out, so that the defaults' names are checked too.
+        settings = problems.check(
+            TableSettings, {"population": "banks"} | tables, place, self._names
+        )
+        if settings is None:
+            return None
+        banks = problems.table(
+            populations[settings.population], ("populations", settings.population)
+        )
+        kind = self._parts.families["population type"].get(str(banks.get("type")), Banks)
+        if not issubclass(kind, Banks):
+            problems.add((*place, "population"), f"must name banks, not a {kind.type} population")
+        populations[settings.population] = banks | {"count": len(data.banks), "names": data.banks}
+        scripted = (
+            isinstance(e, dict) and e.get("type") == TableLosses.type for e in events.values()
+        )
+        if data.losses.any() and not any(scripted):
+            problems.add(
+                place,
+                f'give a shock that nothing applies: add an event of type "{TableLosses.type}"',
+            )
+        try:
+            return settings.fit(data, self._names["asset"])
+        except InputError as error:
+            problems.add(place, str(error))
+            return None
+
+    def _read_returns(self, table: dict[str, Any], place: Place) -> bool:
+        """Replace the file of a price history with its returns."""
+        written = {key: table.pop(key) for key in PriceFile.model_fields if key in table}
+        if (source := self._problems.check(PriceFile, written, place)) is None:
+            return False
+        try:
+            returns, notes = self._files.once(
+                repr(source), lambda: source.returns(self._files.local(source.file))
+            )
+        except InputError as error:
+            self._problems.add((*place, "file"), str(error))
+            return False
+        table |= {"returns": returns, "notes": list(notes)}
+        return True
 
     def _typed(self, family: str, value: Any, place: Place) -> tuple[Any, dict[str, Any]]:
         """The class that a table's `type` names, and the rest of the table."""
@@ -159,6 +216,8 @@ class Checker:
     ) -> Event | None:
         problems, place = self._problems, ("events", key)
         kind, table = self._typed("event type", value, place)
+        if kind is PriceHistory and "file" in table and not self._read_returns(table, place):
+            return None
         event: Event | None = kind and problems.check(kind, table, place, self._names, ["name"])
         if event is None or settings is None:
             return event
@@ -172,6 +231,8 @@ class Checker:
             problems.add(
                 (*place, "time"), f"must be within a step of {settings.step_hours:g} hours"
             )
+        if isinstance(event, PriceHistory):
+            event = event.model_copy(update={"returns": event.returns[: settings.steps]})
         if isinstance(event, PolicyChange):
             switches = populations[event.population][0].switches
             if event.policy not in switches:

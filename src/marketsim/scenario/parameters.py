@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 from instruments.errors import unknown
 from instruments.terms import Terms
@@ -23,6 +23,8 @@ class Parameter(Terms):
     min: float | None = None
     max: float | None = None
     choices: list[str] | None = None
+    from_tables: Literal["count", "mean_assets"] | None = None
+    """With [tables] in use, the default is this measure of the user's banks."""
 
 
 class Reference(Terms):
@@ -30,6 +32,8 @@ class Reference(Terms):
 
     param: str
     times: float | None = None
+    by: str | None = None
+    """A second parameter to multiply it by."""
     at_least: float | None = None
     whole: bool = False
     """Whether to round to a whole number."""
@@ -38,7 +42,12 @@ class Reference(Terms):
 class Parameters:
     """Every declared parameter, with the value that the last layer to set it gave."""
 
-    def __init__(self, layers: Sequence[Layer], problems: Problems) -> None:
+    def __init__(
+        self,
+        layers: Sequence[Layer],
+        problems: Problems,
+        measures: Mapping[str, Value] | None = None,
+    ) -> None:
         self._problems = problems
         self.declared: dict[str, Parameter] = {}
         self.values: dict[str, Value] = {}
@@ -49,6 +58,11 @@ class Parameters:
         problems.stop_if_any()
         for name, parameter in self.declared.items():
             default = self.substitute(parameter.default, ("params", name))
+            if measures and parameter.from_tables:
+                # A setting that merely repeats the default, as a new file's do, is no choice.
+                if self._given.get(name) == default:
+                    del self._given[name]
+                default = measures[parameter.from_tables]
             self.values[name] = self._checked(name, default, self._given.get(name, default))
         problems.parameters.clear()
         problems.stop_if_any()
@@ -105,6 +119,8 @@ class Parameters:
             self._problems.add(place, must_be("a number, since it is scaled", value))
             return None
         scaled = value * (1.0 if reference.times is None else reference.times)
+        if reference.by is not None:
+            scaled *= self._follow(Reference(param=reference.by, times=1.0), place) or 0.0
         scaled = scaled if reference.at_least is None else max(scaled, reference.at_least)
         return round(scaled) if reference.whole and math.isfinite(scaled) else scaled
 
@@ -143,7 +159,7 @@ def _mentions(value: Any) -> Iterator[str]:
     if isinstance(value, str) and (found := _REFERENCE.fullmatch(value)):
         yield found[1]
     elif isinstance(value, Mapping) and isinstance(value.get("param"), str):
-        yield value["param"]
+        yield from (value[key] for key in ("param", "by") if isinstance(value.get(key), str))
     elif isinstance(value, Mapping | list):
         for each in value.values() if isinstance(value, Mapping) else value:
             yield from _mentions(each)

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from instruments.errors import InputError, unknown
-from marketsim.scenario.layers import Layer, locate
+from marketsim.scenario.layers import Layer, locate, plain
 from marketsim.scenario.toml_file import Place
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
@@ -83,6 +83,23 @@ class Problems:
             elif fault["type"] != "missing" or keys[:-1] not in misspelt:
                 self.add(place + _as_written(data, keys), _wording(fault))
         return None
+
+
+def checked_options(model: type[ModelT], given: Mapping[str, Any], label: str = "") -> ModelT:
+    """Validate a command's options, or a function's, and name each faulty one by its flag."""
+    try:
+        return model.model_validate(plain(given, label or "options"))
+    except ValidationError as error:
+        faults = error.errors()
+    lines = []
+    for fault in faults:
+        name, *inner = map(str, fault["loc"])
+        where = f"{label} {name}" if label else " ".join(["--" + name.replace("_", "-"), *inner])
+        extra = fault["type"] == "extra_forbidden"
+        lines.append(
+            f"{where}: {unknown('option', name, model.model_fields) if extra else _wording(fault)}"
+        )
+    raise InputError("\n".join(lines))
 
 
 def must_be(expected: str, value: Any) -> str:

@@ -11,14 +11,18 @@ from pathlib import Path
 from typing import Any
 
 from instruments.errors import InputError, unknown
+from marketsim.inputs import stored
+from marketsim.inputs.banking_system import BankingSystem
 from marketsim.scenario import catalog
 from marketsim.scenario.checking import TOP_KEYS, Checker
+from marketsim.scenario.input_files import InputFiles, anchor_paths
 from marketsim.scenario.layers import Layer, merge
 from marketsim.scenario.parameters import Parameter, Parameters, Value
 from marketsim.scenario.parts import Part, Parts, source_of
 from marketsim.scenario.plugins import Plugin
 from marketsim.scenario.problems import Problems, must_be
 from marketsim.scenario.schema import FORMAT, Plan
+from marketsim.scenario.table_settings import TableSettings
 from marketsim.scenario.toml_file import Place, read_toml
 
 MOST_LAYERS = 50
@@ -30,13 +34,20 @@ class Scenario:
 
     `document` has the keys of a scenario file. `parts` are your own classes of instrument,
     venue, population or event, and your own figures, as a plug-in file would define them.
+    `banks`, from `read_banking_system` or `read_eba`, stands in for the files of its `tables`.
     """
 
     def __init__(
-        self, document: Mapping[str, Any], *, name: str = "scenario", parts: Iterable[Part] = ()
+        self,
+        document: Mapping[str, Any],
+        *,
+        name: str = "scenario",
+        parts: Iterable[Part] = (),
+        banks: BankingSystem | None = None,
     ) -> None:
         self.name = name
         self.parts = tuple(parts)
+        self._banks, self._files = banks, InputFiles()
         self.plugins: tuple[Plugin, ...] = ()
         self._layers: tuple[Layer, ...] = ()
         if not isinstance(document, Mapping):
@@ -71,6 +82,7 @@ class Scenario:
             document = _combine(document, change)
         changed = copy.copy(self)
         changed._layers += (Layer.of(label, document, {}, len(self._layers)),)
+        anchor_paths(changed._layers[-1].document, Path())
         return changed
 
     def with_parts(self, parts: Iterable[Part]) -> "Scenario":
@@ -79,12 +91,13 @@ class Scenario:
         return changed
 
     def digest(self) -> str:
-        """Changes with any setting or code of the scenario, but not with its comments or folder."""
+        """Changes with any setting, code or data that has been read, but not with comments."""
         layers = [layer.document for layer in self._layers]
         # The order of events matters, and that of other keys does not.
         order = [list(each.get("events", ())) for each in layers]
         code = [plugin.digest for plugin in self.plugins] + [source_of(p) for p in self.parts]
-        text = json.dumps([layers, order, code], sort_keys=True, default=str)
+        data = [*self._files.digests(), self._banks and stored.digest(self._banks)]
+        text = json.dumps([layers, order, code, data], sort_keys=True, default=str)
         return hashlib.sha256(text.encode()).hexdigest()
 
     @property
@@ -131,14 +144,29 @@ class Scenario:
             {key: value for key, value in layer.document.items() if key not in _NOT_MERGED}
             for layer in self._layers
         )
-        document = parameters.substitute(reduce(merge, own, {}), ())
+        merged: dict[str, Any] = reduce(merge, own, {})
+        data = self._data(parameters.substitute(merged.get("tables", {}), ("tables",)), problems)
+        if data is not None:
+            measures = {"count": len(data.banks), "mean_assets": float(data.total_assets.mean())}
+            parameters = Parameters(self._layers, problems, measures)
+        document = parameters.substitute(merged, ())
         problems.stop_if_any()
         parameters.refuse_idle_settings()
         for name in [key for key in document if key in parameters.values and key not in TOP_KEYS]:
             problems.add((name,), "is a parameter: move it under [params]")
             del document[name]
         parts = Parts([plugin.load() for plugin in self.plugins], self.parts)
-        return Checker(parts, self._layers, problems).plan(document), parameters
+        return Checker(parts, self._layers, problems, self._files).plan(document, data), parameters
+
+    def _data(self, tables: Any, problems: Problems) -> BankingSystem | None:
+        problems.stop_if_any()
+        settings = problems.check(TableSettings, tables, ("tables",))
+        problems.stop_if_any()
+        assert settings is not None
+        if self._banks is None:
+            return settings.read(self._files)
+        # A saved run's data has its network already.
+        return self._banks if settings.digest else settings.place(self._banks)
 
     def _declared(self) -> list[str]:
         tables = (layer.document.get("params") for layer in self._layers)
@@ -183,6 +211,7 @@ class Scenario:
             raise InputError(f"{here.describe(('plugins',))}: {error}") from None
         self.plugins = tuple(dict.fromkeys((*self.plugins, *plugins)))
         self._layers += (self._layer(label, document, lines),)
+        anchor_paths(self._layers[-1].document, folder)
 
     def _layer(self, label: str, document: Mapping[str, Any], lines: Mapping[Place, int]) -> Layer:
         """`steps = 100` over a parent that has `steps = "$steps"` sets that parameter."""

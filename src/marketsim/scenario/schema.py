@@ -16,7 +16,9 @@ from institutions.population import Population, PopulationSettings
 from instruments.contracts import Contract
 from instruments.securities import Security
 from instruments.terms import Amount, Steps, Terms
+from marketsim.inputs.stored import digest
 from marketsim.scenario.figures import Figure
+from marketsim.scenario.table_settings import GivenBanks
 from marketsim.script.event import Event
 from marketsim.script.stage import InstitutionName
 
@@ -92,6 +94,7 @@ class Plan:
     contracts: dict[str, ContractPlan]
     events: dict[str, Event]
     figures: dict[str, Figure]
+    given: GivenBanks | None = None
 
     def document(self) -> dict[str, Any]:
         """The same scenario with every default written out, and no references left."""
@@ -99,7 +102,7 @@ class Plan:
         def typed(kind: Any, terms: Terms) -> dict[str, Any]:
             return {"type": kind.type, **terms.model_dump(mode="json")}
 
-        return {
+        document = {
             **self.settings.model_dump(mode="json"),
             "assets": {
                 name: typed(asset.security, asset.security)
@@ -119,3 +122,9 @@ class Plan:
                 for key, event in self.events.items()
             },
         }
+        if self.given is not None:
+            document["tables"] = self.given.settings.model_dump() | {
+                "digest": digest(self.given.data)
+            }
+            document["populations"][self.given.settings.population]["names"] = None
+        return document

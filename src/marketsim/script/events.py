@@ -27,7 +27,7 @@ from marketsim.script.event import Event, Process
 from marketsim.script.stage import InstitutionName, Stage
 
 
-class _AssetEvent(Event):
+class AssetEvent(Event):
     asset: AssetName
 
     @model_validator(mode="after")
@@ -37,7 +37,7 @@ class _AssetEvent(Event):
         return self
 
 
-class FundamentalShock(_AssetEvent):
+class FundamentalShock(AssetEvent):
     """An asset loses part of its fundamental value for good."""
 
     type = "fundamental_shock"
@@ -59,7 +59,7 @@ class FundamentalShock(_AssetEvent):
             market.revalue()
 
 
-class PriceShock(_AssetEvent):
+class PriceShock(AssetEvent):
     """Traders mark an asset down for a while, though its fundamental is unchanged."""
 
     type = "price_shock"
@@ -77,7 +77,7 @@ class PriceShock(_AssetEvent):
         stage.system.journal.note(SCRIPTED, amounts=self.loss, reason=reason, asset=self.asset)
 
 
-class HaircutChange(_AssetEvent):
+class HaircutChange(AssetEvent):
     """An asset's haircut, and the base that it returns to, are set anew."""
 
     type = "haircut"

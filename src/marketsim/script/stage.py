@@ -12,6 +12,7 @@ from institutions.population import Population
 from instruments.arrays import Ints
 from instruments.errors import InputError, unknown
 from instruments.terms import declared
+from marketsim.scenario.table_settings import GivenBanks
 
 InstitutionName = Annotated[str, AfterValidator(declared("institution"))]
 """One institution's name, or a population's key for all its members."""
@@ -24,6 +25,8 @@ class Stage:
     """Those that have members, by key."""
     groups: Mapping[str, Ints]
     """The accounts of every population, by key."""
+    given: GivenBanks | None = None
+    """The banks that came from the user's tables, if any did."""
 
     def accounts_of(self, name: str) -> Ints:
         if name in self.groups:

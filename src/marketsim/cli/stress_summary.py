@@ -1,0 +1,56 @@
+"""A stress test's outcome, for the terminal."""
+
+import polars as pl
+
+from marketsim.cli.terminal import number, percent, plural, print_assumptions, say, table
+from marketsim.stress_tests.cascade import CHANNELS
+from marketsim.stress_tests.stress import StressResult
+
+_SHOWN = 15
+
+
+def print_stress(result: StressResult) -> None:
+    summary, banks = result.summary, result.results
+    say(f"{summary['failures']:,} of {plural(len(banks), 'bank')} fail.", bold=True)
+    before, after = number(summary["equity_before"]), number(summary["equity_after"])
+    say(f"The equity of all banks goes from {before} to {after}.\n")
+    lost = {channel: summary[f"loss_{channel}"] for channel in CHANNELS}
+    counts, whole = dict(banks["channel"].value_counts().iter_rows()), sum(lost.values())
+    rows = [
+        [name, number(amount), percent(amount / whole if whole else None), counts.get(name, 0)]
+        for name, amount in lost.items()
+    ]
+    rows += [[name, "", "", counts[name]] for name in ("forced", "before_shock") if name in counts]
+    table(["channel", "loss", "share", "failures"], rows)
+    if summary["failures"]:
+        rounds = [
+            f"{count:,} in round {n}"
+            for n, count in enumerate(result.failures_by_round, 1)
+            if count
+        ]
+        say(f"Failures: {', '.join(rounds[:_SHOWN])}{', ...' if len(rounds) > _SHOWN else ''}.\n")
+        first = banks.filter("failed").sort("round", pl.col("equity_after")).head(_SHOWN)
+        columns = first.select("bank", "round", "channel", "equity_before", "equity_after")
+        rows = [[*row[:3], *map(number, row[3:])] for row in columns.iter_rows()]
+        table(["first to fail", "round", "channel", "equity before", "after"], rows, text="02")
+    if summary["share_sold"]:
+        sold = [name for name in result.system.assets if f"final_price_{name}" in summary]
+        prices = sorted((summary[f"final_price_{name}"], name) for name in sold)[:_SHOWN]
+        say(
+            f"Banks sell {percent(summary['share_sold'])} of their holdings. From 1, prices end at:"
+        )
+        say(", ".join(f"{name} {price:.3f}" for price, name in prices) + ".\n")
+    if result.ensemble is not None:
+        failures, loss = (
+            "from {} to {} (median {})".format(
+                *(number(summary[f"ensemble_{name}_{end}"]) for end in ("min", "max", "median"))
+            )
+            for name in ("failures", "loss")
+        )
+        say(f"Over {len(result.ensemble)} networks, failures range {failures},", bold=True)
+        say(f"and the loss {loss}. The figures above are for the network of median loss.\n")
+    if result.ranking is not None:
+        top = result.ranking.head(10).select("bank", "others_loss", "further_failures")
+        rows = [[bank, number(loss), more] for bank, loss, more in top.iter_rows()]
+        table(["if this bank also fails", "the others lose", "further failures"], rows)
+    print_assumptions(result.assumptions)

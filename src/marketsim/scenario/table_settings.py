@@ -1,0 +1,127 @@
+"""The [tables] of a scenario: a population of banks that opens from the user's own data."""
+
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from institutions.balance_sheets import BalanceSheets
+from instruments.arrays import Floats
+from instruments.errors import InputError, unknown
+from instruments.terms import AssetName, PopulationName, Share
+from marketsim.inputs.banking_system import BankingSystem
+from marketsim.inputs.eba_options import EbaOptions
+from marketsim.inputs.networks import Reconstruction
+from marketsim.inputs.options import ReadOptions
+from marketsim.scenario.input_files import TABLE_FILES, InputFiles
+
+_OWN = {"banks", "exposures", "holdings", "shock", "liquidity", "cash_share", "short_term_share"}
+_EBA = {"eba", "eba_impairments", "eba_turnover", "eba_options"}
+
+
+class TableSettings(Reconstruction):
+    population: PopulationName = "banks"
+    """The banks that the tables replace."""
+    banks: str | None = None
+    """A file, like the next four. Without this or `eba`, the tables are not in use."""
+    exposures: str | None = None
+    holdings: str | None = None
+    shock: str | None = None
+    liquidity: str | None = None
+    cash_share: Share | None = None
+    short_term_share: Share | None = None
+    eba: str | None = None
+    """The EBA's long table of exposures, in place of `banks`."""
+    eba_impairments: str | None = None
+    eba_turnover: str | None = None
+    eba_options: EbaOptions = EbaOptions()
+    columns: dict[str, str] = Field({})
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    matrix_rows: Literal["lenders", "borrowers"] = "lenders"
+    other_assets: AssetName = "cash"
+    """The asset that stands for whatever is not cash, a holding or an interbank loan."""
+    assets: dict[str, AssetName] = Field({})
+    """The scenario's asset for each of the holdings' that has another name. * matches any text."""
+    assumed_holdings: dict[AssetName, Share] = Field({})
+    """Shares of each bank's other assets that are taken to be these."""
+    digest: str | None = None
+    """A checksum of the data, which a run fills in."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if sum(self.assumed_holdings.values()) > 1:
+            raise ValueError("assumed_holdings add up to more than 1: lower them")
+        given = {key for key, value in self if value != TableSettings.model_fields[key].default}
+        for needed, keys in (("banks", _OWN), ("eba", _EBA)):
+            if needed not in given and (stray := sorted(given & keys)):
+                raise ValueError(f"`{stray[0]}` goes with `{needed}`: add that, or remove it")
+        if {"banks", "eba"} <= given:
+            raise ValueError("give `banks` or `eba`, not both")
+        return self
+
+    def read(self, files: InputFiles) -> BankingSystem | None:
+        """The data with its network, if any file is named."""
+        if self.banks is None and self.eba is None:
+            return None
+        return files.once(self.model_dump_json(), lambda: self.place(self.read_files(files)))
+
+    def read_files(self, files: InputFiles) -> BankingSystem:
+        from marketsim.inputs.eba import read_eba
+        from marketsim.inputs.stress_tables import read_banking_system
+
+        banks, exposures, holdings, shock, liquidity, eba, impairments, turnover = (
+            name and files.local(name) for name in (getattr(self, key) for key in TABLE_FILES)
+        )
+        reading = ReadOptions(self.columns, self.decimal, self.encoding, None, self.matrix_rows)
+        if eba is not None:
+            return read_eba(eba, impairments, turnover, options=self.eba_options, reading=reading)
+        return read_banking_system(
+            banks,
+            exposures,
+            holdings,
+            shock,
+            liquidity=liquidity,
+            cash_share=self.cash_share,
+            short_term_share=self.short_term_share,
+            options=reading,
+        )
+
+    def fit(self, data: BankingSystem, assets: list[str]) -> "GivenBanks":
+        """Express the data in a scenario's assets."""
+        cash = np.zeros(len(data.banks)) if data.cash is None else data.cash
+        other = np.maximum(data.external_assets - cash - data.holdings.sum(axis=1), 0.0)
+        parts: list[tuple[str, Floats]] = [("cash", cash)]
+        said, renamed = [], []
+        for name, amounts in zip(data.assets, data.holdings.T, strict=True):
+            matches = (
+                to for like, to in self.assets.items() if name == like or fnmatchcase(name, like)
+            )
+            target = name if name in assets else next(matches, None)
+            if target is None:
+                mend = f'Map it, with tables.assets = {{ "{name}" = "..." }}'
+                raise InputError(f"the holdings have an {unknown('asset', name, assets)} {mend}")
+            parts.append((target, amounts))
+            renamed += [f"{name} as {target}"] * (name != target)
+        if renamed:
+            said.append(f"Holdings are treated as the scenario's assets: {', '.join(renamed)}.")
+        for name, share in self.assumed_holdings.items():
+            parts.append((name, share * other))
+            said.append(f"Of each bank's other assets, {share * 100:g}% is taken to be {name}.")
+        parts.append((self.other_assets, (1 - sum(self.assumed_holdings.values())) * other))
+        holdings: dict[str, Floats] = {}
+        for name, amounts in parts:
+            holdings[name] = holdings.get(name, 0.0) + amounts
+        network = data.lenders, data.borrowers, data.amounts
+        sheets = BalanceSheets(holdings, data.equity, data.short_term_debt, *network)
+        return GivenBanks(self, data, sheets, (*data.assumptions, *said))
+
+
+@dataclass(frozen=True)
+class GivenBanks:
+    settings: TableSettings
+    data: BankingSystem
+    sheets: BalanceSheets
+    assumptions: tuple[str, ...]

@@ -1,0 +1,1 @@
+"""Contagion stress tests on given balance sheets."""

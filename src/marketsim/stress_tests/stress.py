@@ -1,0 +1,161 @@
+"""The stress test, from tables to results."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from instruments.errors import InputError
+from marketsim.inputs.banking_system import BankingSystem
+from marketsim.inputs.export import write_csv
+from marketsim.inputs.options import DEFAULT_OPTIONS, ReadOptions
+from marketsim.inputs.sources import Source
+from marketsim.inputs.stress_tables import read_banking_system
+from marketsim.results.result import Result
+from marketsim.scenario.problems import checked_options
+from marketsim.simulation import Progress
+from marketsim.stress_tests import model, repeats
+from marketsim.stress_tests.cascade import CHANNELS, Cascade, run_cascade
+from marketsim.stress_tests.graphml import write_graphml
+from marketsim.stress_tests.options import StressOptions
+
+
+@dataclass(frozen=True)
+class StressResult:
+    results: pl.DataFrame
+    """A row for each bank: its equity, whether, when and how it failed, and its losses."""
+    run: Result
+    """The engine's run, with its tables, warnings and assumptions."""
+    system: BankingSystem
+    """The balance sheets and the network that were tested."""
+    failures_by_round: list[int]
+    ranking: pl.DataFrame | None = None
+    ensemble: pl.DataFrame | None = None
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return self.run.summary | {"failures_by_round": self.failures_by_round}
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.run.warnings
+
+    @property
+    def assumptions(self) -> list[str]:
+        return self.run.assumptions
+
+    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write a run's folder, with results.csv and network.graphml in it."""
+        tables = {"results": self.results, "ranking": self.ranking, "ensemble": self.ensemble}
+        files: dict[str, Callable[[Path], None]] = {
+            f"{name}.csv": partial(write_csv, table)
+            for name, table in tables.items()
+            if table is not None
+        }
+        files["network.graphml"] = lambda path: write_graphml(path, self.system, self.results)
+        return self.run.save(folder, overwrite=overwrite, files=files)
+
+    def __repr__(self) -> str:
+        return f"<StressResult: {self.run.summary['failures']} of {len(self.results)} banks fail>"
+
+
+def stress(
+    banks: Source | BankingSystem,
+    exposures: Source | None = None,
+    holdings: Source | None = None,
+    shock: Source | None = None,
+    *,
+    liquidity: Source | None = None,
+    cash_share: float | None = None,
+    short_term_share: float | None = None,
+    reading: ReadOptions = DEFAULT_OPTIONS,
+    progress: Progress | None = None,
+    **options: Any,
+) -> StressResult:
+    """Find who fails, in which round and through which channel.
+
+    Each table is a path, a polars frame or a pandas frame; or `banks` is what `read_eba` returned.
+    `options` are those of `marketsim stress`, such as `rule="furfine"`, `impact=0.05`,
+    `price_shock={"bonds": 0.2}` and `fail=["Alder"]`.
+    """
+    chosen = checked_options(StressOptions, options)
+    if not isinstance(banks, BankingSystem):
+        shares = {"cash_share": cash_share, "short_term_share": short_term_share}
+        data = read_banking_system(
+            banks, exposures, holdings, shock, liquidity=liquidity, options=reading, **shares
+        )
+    elif any(
+        x is not None for x in (exposures, holdings, shock, liquidity, cash_share, short_term_share)
+    ):
+        raise InputError("a banking system that has been read takes no further tables or shares")
+    else:
+        data = banks
+    model.check(data, chosen)
+
+    report, ensemble, ranges = progress or (lambda done, total: None), None, None
+    if chosen.reconstruct == "ensemble":
+        ensemble, ranges = repeats.over_networks(data, chosen, report)
+        middle = ensemble.sort("loss", maintain_order=True)["network_seed"][
+            (len(ensemble) - 1) // 2
+        ]
+        system = chosen.model_copy(update={"network_seed": middle}).place(data)
+    else:
+        system = chosen.place(data)
+    cascade = run_cascade(model.scenario_for(system, chosen))
+    ranking = repeats.rank_banks(system, chosen, cascade.banks, report) if chosen.rank else None
+
+    rounds = np.bincount(cascade.banks["round"].drop_nulls().to_numpy(), minlength=1)[1:].tolist()
+    rounds += [0] * (int(cascade.run.summary["steps"] or 0) - len(rounds))
+    warnings = _warnings(system, chosen, cascade)
+    if not all(t is None or t[:, -1].all() for t in (ensemble, ranking)):
+        warnings.append(
+            "a limit cut some of the repeated runs short: see the last column of their table"
+        )
+    run = cascade.run.amended(_figures(system, cascade, ensemble), warnings)
+    results = cascade.banks if ranges is None else cascade.banks.hstack(ranges)
+    return StressResult(results, run, system, rounds, ranking, ensemble)
+
+
+def _figures(
+    system: BankingSystem, cascade: Cascade, ensemble: pl.DataFrame | None
+) -> Mapping[str, int | float]:
+    banks, held = cascade.banks, float(system.holdings.sum())
+    sums = ("equity_before", "equity_after", *(f"loss_{channel}" for channel in CHANNELS))
+    sold = cascade.run.scan("trades").select(pl.col("quantity").sum()).collect().item()
+    figures = {"banks": len(banks), **banks.select(sums).sum().row(0, named=True)}
+    figures["share_sold"] = sold / held if held else 0.0
+    if ensemble is not None:
+        for name in ("failures", "loss"):
+            values = ensemble[name].to_numpy()
+            spread = {"min": values.min(), "median": np.median(values), "max": values.max()}
+            figures |= {f"ensemble_{name}_{end}": value.item() for end, value in spread.items()}
+    return figures
+
+
+def _warnings(system: BankingSystem, options: StressOptions, cascade: Cascade) -> list[str]:
+    said = [f"{name} has no effect here" for name in options.unused(bool(system.turnover))]
+    if not (
+        system.losses.any() or any(options.price_shock.values()) or options.fail or options.rank
+    ):
+        said.append("there is no shock: give --shock, --price-shock or --fail")
+    if model.has_fire_sales(system, options):
+        weak = np.flatnonzero(system.equity < options.delever_below * system.total_assets)
+        if len(weak) and options.delever_below < 1:
+            names = ", ".join([system.banks[each] for each in weak[:5]] + ["..."] * (len(weak) > 5))
+            said.append(
+                f"{len(weak)} of the banks ({names}) are in breach of "
+                f"--delever-below {options.delever_below:g} before the shock, and shrink without it"
+            )
+        if not system.assets:
+            said.append("there are no holdings, so nothing can be sold: give --holdings")
+    if not cascade.at_rest:
+        said.append(
+            f"the limit of {options.rounds} rounds cut the cascade short, and banks are still "
+            "selling: raise --rounds, or leave it out"
+        )
+    return said

@@ -1,0 +1,154 @@
+import json
+import re
+import shlex
+
+import networkx as nx
+import pandas as pd
+import polars as pl
+import pytest
+
+import marketsim
+from command import marketsim_command
+from tiny import near
+
+NETWORK = ("--banks", "banks.csv", "--exposures", "exposures.csv")
+
+
+@pytest.fixture
+def example(here, monkeypatch):
+    assert marketsim_command("example", "ex").status == 0
+    monkeypatch.chdir(here / "ex")
+    return here / "ex"
+
+
+def test_the_examples_own_commands_work(example):
+    text = (example / "README.txt").read_text()
+    commands = re.findall(r"^  marketsim (.*)", text, re.M)
+    assert text.startswith("SYNTHETIC")
+    assert [marketsim_command(*shlex.split(each))[::2] for each in commands] == [(0, "")] * 5
+    assert marketsim_command("example", ".").status == 2
+
+
+def test_the_folder_has_results_a_graph_and_a_run_that_can_be_explained(example):
+    status, out, _ = marketsim_command(
+        "stress", *NETWORK, "--shock", "shock.csv", "--out", "out", "--json"
+    )
+    results, summary = pl.read_csv("out/results.csv"), json.loads(out)
+    assert (status, summary["failures"], summary["steps"]) == (0, results["failed"].sum(), 1)
+    assert results.columns[:5] == ["bank", "equity_before", "equity_after", "failed", "round"]
+    lost = results["loss_shock"] + results["loss_fire_sales"] + results["loss_interbank"]
+    assert lost.to_list() == near((results["equity_before"] - results["equity_after"]).to_list())
+
+    graph = nx.read_graphml("out/network.graphml")
+    assert (graph["Elm"]["Cedar"]["amount"], graph.nodes["Cedar"]["failed"]) == (65, True)
+    assert graph.number_of_edges() == 15
+    assert "lost on the failure of Cedar" in marketsim_command("explain", "out", "Elm").out
+    (example / "banks.csv").unlink()
+    shares = dict(
+        marketsim.attribute_losses("out", workers=0).sources.select("source", "loss").rows()
+    )
+    assert shares["counterparty_loss"] > 0
+
+
+def test_a_second_test_does_not_replace_the_first_unasked_nor_keep_its_files(example):
+    marketsim_command("stress", *NETWORK, "--rank", "--out", "out")
+    again = ("stress", *NETWORK, "--fail", "Elm", "--out", "out")
+    assert "already holds a different run" in marketsim_command(*again).err
+    assert marketsim_command(*again, "--overwrite").status == 0
+    assert not (example / "out/ranking.csv").exists()
+
+
+def test_awkward_names_survive_and_stay_text(here):
+    names = ["=1+1", "007", 'A & <B> "C"', "banks", "Crédit"]
+    banks = pd.DataFrame({"bank": names, "total_assets": 100.0, "equity": 5.0})
+    exposures = pd.DataFrame({"lender": names[1:], "borrower": names[:-1], "amount": 10.0})
+    result = marketsim.stress(banks, exposures, fail=["=1+1"], rule="furfine")
+    result.save("out")
+    assert result.results["round"].to_list() == [1, 2, 3, 4, 5]
+    assert pl.read_csv("out/results.csv", infer_schema=False)["bank"].to_list() == [
+        "'=1+1",
+        *names[1:],
+    ]
+    assert list(nx.read_graphml("out/network.graphml")) == names
+
+
+def test_an_ensemble_gives_a_range_and_is_repeatable(example):
+    options = {"fail": ["Alder"], "reconstruct": "ensemble", "networks": 9, "degree": 2}
+    result = marketsim.stress("bank_totals.csv", **options)
+    losses, banks = result.ensemble["loss"], result.results
+    assert losses.min() < losses.max()
+    assert result.summary["loss_interbank"] == near(losses.median())
+    assert (
+        banks["equity_after"].is_between(banks["equity_after_min"], banks["equity_after_max"]).all()
+    )
+    assert marketsim.stress("bank_totals.csv", **options).results.equals(banks)
+
+
+@pytest.mark.parametrize("method", ["max-entropy", "min-density"])
+def test_a_reconstruction_keeps_the_totals_and_is_listed_as_an_assumption(example, method):
+    result = marketsim.stress("bank_totals.csv", fail=["Hazel"], reconstruct=method)
+    lent = result.run.exposures.filter(step=0, instrument="interbank_loan", lender="Alder")
+    assert lent["amount"].sum() == near(170)
+    assert any("reconstructed" in each for each in result.assumptions)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (
+            ["--rule", "eisenberg"],
+            "--rule: unknown choice 'eisenberg': did you mean 'eisenberg-noe'",
+        ),
+        (["--fail", "Aldr"], "--fail: unknown bank 'Aldr': did you mean 'Alder'"),
+        (["--recovery", "1.5"], "--recovery: must be at most 1"),
+        (["--impact", "nan"], "--impact: must be a finite number"),
+        (["--price-shock", "bonds=0.2"], "give --holdings"),
+        (["--holdings", "holdings.csv", "--price-shock", "mortgage_bonds=20"], "at most 1, not 20"),
+        (["--reconstruct", "ensemble"], "needs the columns interbank_assets"),
+        (["--banks", "bank_totals.csv", "--impact", "0.1"], "give --cash-share"),
+        (["--shock", "missing.csv"], "missing.csv"),
+    ],
+)
+def test_bad_options(example, options, message):
+    status, _, err = marketsim_command("stress", *NETWORK, *options, "--out", "out")
+    assert (status, (example / "out").exists()) == (2, False)
+    assert message in err
+
+
+def test_an_option_that_nothing_reads_is_pointed_out(example):
+    result = marketsim.stress(
+        "banks.csv", "exposures.csv", shock="shock.csv", recovery_external=0.5
+    )
+    assert result.warnings == ["--recovery-external has no effect here"]
+
+
+def test_the_ebas_tables_with_their_assumptions(reference_data, here):
+    folder = reference_data / "eba-long"
+    status, out, err = marketsim_command(
+        *("stress", "--eba", folder / "eba_exposures_2016.csv", "--out", "out", "--json"),
+        *("--eba-impairments", folder / "eba_impairments_2016.csv", "--eba-option", "years=2016"),
+        *("--eba-turnover", folder / "average_daily_volume_sovereign.csv"),
+    )
+    summary = json.loads(out)
+    assert (status, summary["banks"]) == (0, 51)
+    assert [summary["equity_before"], summary["loss_shock"]] == pytest.approx(
+        [1_238_478.6, 107_980.3], abs=0.05
+    )
+    assert summary["loss_fire_sales"] > 0
+    assert any("daily turnover" in each for each in summary["assumptions"])
+    assert "14 of" in err
+
+
+def test_var_of_a_price_history(reference_data):
+    out = marketsim_command(
+        "var",
+        reference_data / "market/sp500_daily_1999_2018.csv",
+        "--position",
+        "Close=100",
+        "--json",
+    ).out
+    figures = json.loads(out)
+    assert [figures["value_at_risk"], figures["expected_shortfall"]] == pytest.approx(
+        [3.30594, 4.68874], abs=5e-6
+    )
+    assert figures["backtest"]["days"] == 5030 - 250
