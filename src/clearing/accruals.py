@@ -15,8 +15,9 @@ from instruments.loans import SENIOR
 def pay_flows(ledger: Ledger, market: Market, calls: Calls, journal: Journal) -> None:
     """Clear the step's flows together.
 
-    Interest that a borrower cannot pay is added to its loan. Any other missed payment becomes
-    an unsecured claim, which is called at once.
+    Interest that a borrower cannot pay is added to its loan, and negative interest is taken off
+    it. Any other missed payment becomes an unsecured claim, which is called at once. A contract
+    that is not a loan pays its remaining value when it matures.
     """
     table, view, failed = ledger.contracts, market.view(), ledger.accounts.failed
     values = market.fundamentals.tolist()
@@ -25,6 +26,12 @@ def pay_flows(ledger: Ledger, market: Market, calls: Calls, journal: Journal) ->
     income[OUTSIDE] = 0.0
     holders = np.flatnonzero(income)
     flows = table.ask("flows", ~failed[table.borrower])
+    if (expiring := ~table.funded & (table.matures <= view.step)).any():
+        flows += table.ask("value", expiring & ~failed[table.borrower])
+    if len(negative := np.flatnonzero(table.funded & (flows < 0))):
+        less = np.maximum(flows[negative], -table.notional[negative])
+        ledger.commit(ledger.batch("interest").resize(negative, less))
+        flows[negative] = 0.0
     rows = np.flatnonzero(flows)
 
     signed = np.append(flows[rows], income[holders])
@@ -43,7 +50,7 @@ def pay_flows(ledger: Ledger, market: Market, calls: Calls, journal: Journal) ->
     unpaid = owed - paid
     is_interest = np.append(table.funded[rows], np.zeros(len(holders), dtype=bool))
     is_income = np.arange(len(signed)) >= len(rows)
-    added = is_interest & (signed > 0) & (unpaid > 0)
+    added = is_interest & (unpaid > 0)
     missed = (unpaid > 0) & ~added
     claims = np.zeros(len(signed), dtype=np.int64)
     claims[missed] = table.claims(payees[missed], payers[missed], np.full(missed.sum(), SENIOR))

@@ -98,7 +98,7 @@ class Funding:
         self._wanted[self._wanted <= TOLERANCE * self._ledger.size] = 0.0
         if self._wanted.any():
             lines = self._graph.lines_to(np.flatnonzero(self._wanted))
-            caps = np.where(table.due > 0, 0.0, np.inf)
+            caps = np.where((table.due > 0) & ~self.last_resort[table.lender], 0.0, np.inf)
             for rows, limits in self._caps:
                 caps[rows] = np.minimum(caps[rows], np.maximum(limits, 0.0))
             private = lines[~self.last_resort[table.lender[lines]]]
@@ -187,7 +187,7 @@ class Funding:
         capped = (caps[rows] < np.inf) | (table.collateral[rows] == UNSECURED)
         told = np.zeros(table.pairs, dtype=bool)
         for reason, part in (
-            ("the lender has no cash to spare", unwilling),
+            ("the lender has nothing on offer", unwilling),
             ("the lender will take no more of this borrower", capped),
             ("it has no free collateral", np.ones(len(rows), dtype=bool)),
         ):

@@ -38,8 +38,8 @@ class ExposureGraph:
 
     def cut(self, lenders: Ints, borrowers: Ints) -> Ints:
         """End lending relationships: nothing more is lent, and nothing rolls over."""
-        rows, table = self.lines_to(borrowers), self._contracts
-        rows = rows[np.isin(table.lender[rows], lenders)]
+        rows, table = self.debts_of(borrowers), self._contracts
+        rows = rows[np.isin(table.lender[rows], lenders) & table.funded[rows]]
         table.drawable[rows] = table.rolls_over[rows] = False
         return rows
 

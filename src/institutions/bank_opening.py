@@ -1,9 +1,9 @@
 """Banks' opening balance sheets: drawn, or completed from the user's own."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from clearing.columns import total
 from institutions.opening import ShareDraw, SizeDraw, balancing_debt, choose, open_contracts, savers
@@ -38,6 +38,15 @@ class BankOpening(Terms):
     """Steps allowed for repaying deposits and interbank loans."""
     repayable: bool = False
     """Whether a bank may choose to repay its uninsured deposits, which are its short-term debt."""
+
+    @model_validator(mode="after")
+    def _within_total(self) -> Self:
+        most = self.cash + self.interbank + sum(each.high for each in self.holdings.values())
+        if most > 1 + 1e-9:
+            raise ValueError(
+                f"cash, interbank and holdings can reach {most:g} of assets: lower them"
+            )
+        return self
 
     def open_assets(self, banks: Population[Any]) -> None:
         if banks.given is not None:

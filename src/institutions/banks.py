@@ -77,7 +77,8 @@ class Banks(Population[BankSettings]):
             self._leverage_leeway = np.maximum(used, 1.0)
         if terms.var_limit is not None:
             risk = terms.var_limit.risk(self, self.tradable, self.stream("opening risk"))
-            self._var_leeway = np.maximum(ratio(risk, terms.var_limit.capital_share * room), 1.0)
+            self._opening_risk = risk, self.tradable, terms.var_limit.capital_share * room
+            self._ease_var_limit()
         if terms.liquidity is not None:
             self._cash_scale = ratio(self.spare_cash, terms.liquidity.target * self.assets, 1.0)
 
@@ -116,8 +117,16 @@ class Banks(Population[BankSettings]):
         terms.liquidation.sell(self, self._least_cash() - self.spare_cash, excess)
 
     def review(self) -> None:
+        if self.system.clock.step == 1 and self.settings.accustomed:
+            self._ease_var_limit()
         if self.settings.deleveraging is not None:
             self.settings.deleveraging.act(self, self.settings.liquidation)
+
+    def _ease_var_limit(self) -> None:
+        """Done again after the first close, when the books first show what a sale would cost."""
+        if (limit := self.settings.var_limit) is not None:
+            risk, held, allowed = self._opening_risk
+            self._var_leeway = np.maximum(ratio(risk + limit.exit_cost(self, held), allowed), 1.0)
 
     def _least_cash(self) -> Floats:
         share = 0.0 if self.settings.liquidity is None else self.settings.liquidity.minimum

@@ -36,6 +36,8 @@ class CentralBankSettings(MakerSettings):
     def _lendable(self) -> Self:
         if 1 in self.collateral.values():
             raise ValueError("a haircut of 1 lends nothing: leave that asset out of collateral")
+        if self.purchases and not (self.buys and self.budget and self.daily_purchases):
+            raise ValueError("purchases need `buys`, `budget` and `daily_purchases`: add them")
         return self
 
 

@@ -12,14 +12,14 @@ from institutions.policies.liquidation import Liquidation
 from institutions.policies.repo_funding import RepoFunding
 from institutions.population import Population, TakerSettings
 from instruments.arrays import Floats
-from instruments.terms import AssetName, Positive, Range, Share, Terms
+from instruments.terms import ListedAssetName, Positive, Range, Share, Terms
 
 
 class HedgeFundOpening(Terms):
     """Portfolios and leverage to draw."""
 
     size: SizeDraw
-    weights: Annotated[dict[AssetName, Positive], Field(min_length=1)]
+    weights: Annotated[dict[ListedAssetName, Positive], Field(min_length=1)]
     """Dirichlet parameters of the portfolio: small ones make funds specialise."""
     leverage: Range = Field([1.5, 15.0])
     """Holdings over equity, log-uniform between these."""

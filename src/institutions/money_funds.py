@@ -74,6 +74,8 @@ class MoneyFunds(Population[MoneyFundSettings]):
     def fund(self) -> None:
         spare = self.spare_cash - self.settings.minimum_cash * self.assets
         self.system.funding.offer(self.accounts, spare)
+        short = -self._expected_cash() * self.active
+        self.system.funding.request(self.accounts, short, short)
 
     def trade(self) -> None:
         self.settings.liquidation.sell(self, -self._expected_cash(), {})

@@ -52,7 +52,7 @@ class ResolutionAuthority(Population[ResolutionSettings]):
         system, me = self.system, int(self.accounts[0])
         ledger, table, defaults = system.ledger, system.contracts, system.defaults
         chosen = self._covered[accounts] & ~defaults.bailed_in[accounts]
-        self._taken = taken = accounts[chosen & self.switched_on["resolving"]]
+        self._taken = taken = accounts[chosen & self.switched_on["resolving"] & self.active[0]]
         if not len(taken):
             return
         defaults.bailed_in[taken] = True

@@ -44,6 +44,8 @@ class Contract(Terms):
     type: ClassVar[str]
     funded: ClassVar[bool] = False
     """True if the notional is lent, and so is owed back."""
+    credit_line: ClassVar[bool] = False
+    """True if, by default, the borrower may ask for more and repay early."""
 
     seniority: int = Field(1, ge=0, le=9)
     """Rank of an unsecured claim on a failed borrower: 0 is paid first."""

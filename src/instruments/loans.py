@@ -42,6 +42,7 @@ class InterbankLoan(Loan):
     """An unsecured loan between banks, overnight by default."""
 
     type = "interbank_loan"
+    credit_line = True
 
     term: int = Field(1, ge=0, le=10**9)
 
@@ -52,6 +53,7 @@ class SubordinatedDebt(Loan):
     type = "subordinated_debt"
 
     seniority: int = Field(SUBORDINATED, ge=0, le=9)
+    term: int = Field(2520, ge=0, le=10**9)
 
 
 class Repo(Loan):
@@ -62,6 +64,7 @@ class Repo(Loan):
     """
 
     type = "repo"
+    credit_line = True
 
     term: int = Field(1, ge=0, le=10**9)
     collateral: AssetName

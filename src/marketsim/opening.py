@@ -62,7 +62,8 @@ def _open_contract(stage: Stage, contract: ContractPlan) -> None:
     sides = stage.accounts_of(placement.lender), stage.accounts_of(placement.borrower)
     lenders, borrowers = np.repeat(sides[0], len(sides[1])), np.tile(sides[1], len(sides[0]))
     apart = lenders != borrowers
-    drawable = placement.drawable and terms.funded
+    usual = terms.credit_line or not placement.amount
+    drawable = terms.funded and (usual if placement.drawable is None else placement.drawable)
     rows = open_contracts(
         system, terms, lenders[apart], borrowers[apart], placement.amount, drawable=drawable
     )
@@ -90,6 +91,12 @@ def _warn_of_unrest(system: System) -> None:
     lacking = np.bincount(table.pair[rows], shortfalls, table.pairs)[table.pair[rows]]
     short = np.unique(table.borrower[rows][lacking > TOLERANCE * ledger.size[table.borrower[rows]]])
     _warn(system, short[short != OUTSIDE], "short of pledged collateral at the opening")
+    for asset, venue in system.exchange.venues.items():
+        held = ledger.positions[OUTSIDE + 1 :, asset]
+        if held.any() and venue.lot > 0.5 * np.median(np.abs(held[held != 0])):
+            name = ledger.assets[asset]
+            reason = f"most holdings of {name} are under two lots: lower assets.{name}.venue.lot"
+            system.journal.note("warning", reason=reason)
 
 
 def _warn(system: System, accounts: Ints, state: str) -> None:

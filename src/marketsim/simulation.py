@@ -58,6 +58,10 @@ class Simulation:
             for event in plan.events.values()
             if event.enabled and (settings.shocks or not event.part_of_shock)
         ]
+        for event in plan.events.values():
+            if event.enabled and (event.step or 1) + event.duration - 1 > settings.steps:
+                reason = f"the run ends before its {event.type} has fully unfolded"
+                self.system.journal.note("warning", reason=reason)
         for population in self.populations.values():
             self.env.process(population.process())
         self.env.process(Liquidator(settings.bankruptcy, self.system).process())

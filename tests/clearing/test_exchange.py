@@ -187,3 +187,17 @@ def test_amending_cancelling_and_expiry_keep_the_cash_set_aside_right():
     sim.env.process(trade())
     sim.run()
     assert log == [(True, 60), (False, 60), (None, 50), (None, 0)]
+
+
+def test_an_outside_buyer_kills_what_it_cannot_fill_and_keeps_what_is_good_till_cancelled():
+    script = [sale(100, 0.99, "fok"), order("buyer", 10, 0.9, "gtc"), shock(0.5, 2)]
+    venue = {"type": "outside_buyer", "depth": 1000, "law": "linear"}
+    assert fills(market(script, venue, steps=3)) == [("buyer", "rest_of_world", 0.5 * 1.005, 10)]
+
+
+def test_an_order_that_cannot_be_covered_and_a_lot_that_is_too_large_are_pointed_out():
+    result = run({"a": holder(abs=0.5)}, [], [order("a", 1, 1.0)], assets=LISTED)
+    assert [each.split(":")[0] for each in result.warnings] == [
+        "most holdings of abs are under two lots",
+        "an order of a cannot be covered, and is not sent",
+    ]

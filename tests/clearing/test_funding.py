@@ -27,7 +27,7 @@ def test_removing_a_lending_relationship_denies_funding():
     assert failed(result) == {"fund": "illiquid"}
     assert held(result, "new") == 100
     assert events(result, "funding_refused", "counterparty", "amount", "reason") == [
-        ("old", 45, "the lender has no cash to spare")
+        ("old", 45, "the lender has nothing on offer")
     ]
 
 
@@ -80,3 +80,27 @@ def test_with_funding_withdrawal_off_lenders_roll_over_whatever_is_due(on, left)
     debt = loan("a", "b", 100, term=1, rolls_over=False)
     result = run({"a": holder(), "b": holder(500)}, [debt], channels={"funding_withdrawal": on})
     assert owed(result, "a", "b") == left
+
+
+def test_cutting_a_line_calls_a_loan_on_demand_and_cutting_none_warns():
+    cuts = [event("cut_line", lender=x, borrower=y) for x, y in ("ab", "ba")]
+    result = run({"a": holder(), "b": holder(500)}, [loan("a", "b", 100)], cuts)
+    assert (held(result, "a"), result.warnings) == (100, ["there is no line from b to a to cut"])
+
+
+def test_a_bank_does_not_repay_deposits_or_subordinated_debt_unasked():
+    debts = [loan("a", "b", 80, "deposit"), loan("a", "b", 10, "subordinated_debt")]
+    assert owed(run({"a": holder(), "b": holder(100, "bank")}, debts), "a", "b") == 90
+
+
+def test_a_run_spares_subordinated_debt_and_the_lender_of_last_resort():
+    result = run(
+        {"a": holder(), "b": holder(500), "cb": {"type": "central_bank"}},
+        [
+            loan("a", "b", 80, "deposit"),
+            loan("a", "b", 10, "subordinated_debt"),
+            loan("cb", "b", 20),
+        ],
+        [event("withdrawal", institution="b", share=0.5)],
+    )
+    assert (owed(result, "a", "b"), owed(result, "cb", "b")) == (50, 20)

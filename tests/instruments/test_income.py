@@ -52,3 +52,9 @@ def test_interest_that_cannot_be_paid_is_added_to_the_loan():
     debt = loan("a", "b", 100, spread=0.1)
     result = run({"a": holder(), "b": holder(4, abs=200)}, [debt], steps_per_year=1)
     assert (held(result, "a"), owed(result, "a", "b"), equity(result, "b")) == (4, 106, 94)
+
+
+def test_negative_interest_comes_off_the_loan_and_needs_no_cash():
+    debt = loan("a", "b", 100, "deposit", spread=-0.01)
+    result = run({"a": holder(), "b": holder(200)}, [debt], steps_per_year=1)
+    assert (owed(result, "a", "b"), equity(result, "b"), result.summary["failures"]) == (99, 101, 0)

@@ -107,6 +107,8 @@ EVENT = CRUNCH + '[[events]]\ntype = "haircut"\nto = 0.3\n'
         ("extends = \u201ccredit-crunch\u201d", "line 1", "straight quotes"),
         (CRUNCH + 'plugins = ["gone.py"]', "line 2: plugins", "cannot be read"),
         (CRUNCH + "format = 2", "line 2: format", "upgrade"),
+        (CRUNCH + "[assets.equity]\nhaircut = 0.2", "line 3: assets.equity.haircut", "a table"),
+        (CRUNCH + "[populations.banks.opening]\ncash = 0.6", "opening", "lower them"),
         ("", "my.toml", "declares no populations"),
     ],
 )
@@ -275,3 +277,12 @@ def test_a_shock_unfolds_at_an_even_rate():
 def test_a_system_that_opens_in_trouble_says_so():
     result = run({"a": holder(10)}, [loan("rest_of_world", "a", 11)])
     assert result.warnings == ["insolvent at the opening: a"]
+
+
+def test_a_contract_that_is_not_a_loan_pays_its_value_when_it_matures(here):
+    (here / "instruments.py").write_text(FORWARD)
+    result = marketsim.run(forward_world(0.1), {"steps": 3, "contracts.1-1.term": 2})
+    assert result.positions.filter(step=3, institution="short")["quantity"].item() == pytest.approx(
+        40
+    )
+    assert result.exposures["step"].max() == 1

@@ -169,3 +169,18 @@ def test_extremes_end_with_the_auditor_content(params):
     assert result.summary["steps"] == 30
     assert result.balance_sheets["equity"].is_finite().all(ignore_nulls=False)
     assert result.prices["price"].min() > 0
+
+
+@pytest.mark.parametrize("params", [{"banks": 3}, {"banks": 6}, {"market.rate": 0}], ids=str)
+def test_small_systems_and_low_rates_rest_too(params):
+    for seed in SEEDS:
+        summary = marketsim.run("credit-crunch", SMALL | params | {"shock": 0}, seed).summary
+        assert summary["failures"] == 0
+        assert summary["lowest_price_ratio_securitised"] > 0.95
+
+
+@pytest.mark.parametrize("scale", [2.0**-30, 2.0**40])
+def test_the_unit_of_money_changes_nothing(scale):
+    scaled = small(bank_size=1000 * scale)
+    assert scaled.failures.drop("equity").equals(small().failures.drop("equity"))
+    assert scaled.summary["final_equity"] == pytest.approx(scale * small().summary["final_equity"])

@@ -9,9 +9,10 @@ from clearing.impact import ImpactLaw, average_impact, price_impact
 from clearing.journal import Journal
 from clearing.market import Market
 from clearing.venues.venue import NO_ORDER, Close, Fills, Orders, Venue
-from instruments.arrays import Floats, Ints
+from instruments.arrays import Bools, Floats, Ints
 from instruments.terms import Amount, Positive, Share, Terms
 
+_NEVER = np.iinfo(np.int64).max
 _LOWEST_PRICE = 1e-12
 """As a share of the reference: returns stay defined when sales exhaust a linear market."""
 
@@ -45,7 +46,8 @@ class OutsideBuyer(Venue[OutsideBuyerSettings]):
     ) -> None:
         super().__init__(settings, asset, clock, market, journal)
         self._ids: Ints = np.zeros(0, dtype=np.int64)
-        self._arrivals = self._ids
+        self._arrivals = self._expiries = self._ids
+        self._whole: Bools = np.zeros(0, dtype=bool)
         self._quantities: Floats = np.zeros(0)
         self._limits = self._quantities
         self._fills = Fills.none()
@@ -53,12 +55,16 @@ class OutsideBuyer(Venue[OutsideBuyerSettings]):
     def submit(self, ids: Ints, orders: Orders) -> None:
         self._ids = np.append(self._ids, ids)
         self._arrivals = np.append(self._arrivals, orders.arrivals)
+        lasts = orders.expires or _NEVER if orders.time_in_force == "gtc" else 0
+        self._expiries = np.append(self._expiries, np.full(len(ids), lasts))
+        self._whole = np.append(self._whole, np.full(len(ids), orders.time_in_force == "fok"))
         self._quantities = np.append(self._quantities, orders.quantities)
         self._limits = np.append(self._limits, orders.limits)
 
     def cancel(self, ids: Ints) -> None:
         keep = ~np.isin(self._ids, ids)
         self._ids, self._arrivals = self._ids[keep], self._arrivals[keep]
+        self._expiries, self._whole = self._expiries[keep], self._whole[keep]
         self._quantities, self._limits = self._quantities[keep], self._limits[keep]
 
     def remaining(self, ids: Ints) -> Floats:
@@ -74,10 +80,15 @@ class OutsideBuyer(Venue[OutsideBuyerSettings]):
         terms, now = self.settings, self.clock.now
         start = float(self.market.references[self.asset])
         start += terms.recovery * (self.market.valuations[self.asset] - start)
+        self.cancel(self._ids[(self._expiries > 0) & (self._expiries <= now)])
         here = self._arrivals < now
-        ids = self._ids[here]
-        filled = self._fill(self._quantities[here], self._limits[here], start)
-        self.cancel(ids)
+        ids, wanted = self._ids[here], self._quantities[here]
+        filled = self._fill(wanted, self._limits[here], start)
+        while (killed := self._whole[here] & (filled != wanted)).any():
+            wanted = wanted * ~killed
+            filled = self._fill(wanted, self._limits[here], start)
+        self._quantities[here] -= filled
+        self.cancel(self._ids[here & ((self._expiries == 0) | (self._quantities == 0))])
         sold, traded = -float(filled.sum()), filled != 0
         count = int(traded.sum())
         self._fills = Fills(

@@ -37,9 +37,12 @@ class VarLimit(Terms):
         else:
             measures = normal_risk(market.covariance, values, self.confidence)
         risk: Floats = np.maximum(measures[self.expected_shortfall], 0.0)
-        if self.liquidation is not None:
-            risk = risk + liquidation_cost(values, market.depth, self.liquidation)
-        return risk
+        return risk + self.exit_cost(owner, values)
+
+    def exit_cost(self, owner: Population[Any], values: Floats) -> Floats | float:
+        if self.liquidation is None:
+            return 0.0
+        return liquidation_cost(values, owner.system.market.depth, self.liquidation)
 
     def excess(
         self, owner: Population[Any], random: np.random.Generator, leeway: Floats | float = 1.0

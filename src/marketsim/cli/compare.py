@@ -42,6 +42,9 @@ def compare(
     wanted = figure.is_in([*_HEADLINES, *found.own_figures]) | figure.str.starts_with("failed_")
     if not found.keys or everything:
         wanted = ~figure.is_in(comparison.COSTS) & (figure != "steps")
+    if not everything:
+        unscathed = (pl.col("a").fill_null(0) + pl.col("b").fill_null(0)).sum().over("figure") == 0
+        wanted &= ~(figure.str.starts_with("failed_") & unscathed)
     _print_outcomes("Outcomes", found, found.outcomes.filter(wanted), most)
     _print_outcomes("What policy cost (a negative loss is a gain)", found, found.costs, most)
     for names, side in ((found.only_in_a, "A"), (found.only_in_b, "B")):

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 _STEPS_SHOWN = 12
 _PARTIES_SHOWN = 4
+_ROUTINE = ("borrowing", "call_paid", "collateral_seized", "creditor_loss", "repayment_call")
+"""Left out when they are tiny."""
 _SENTENCES = {
     "margin_call": "margin called by {parties}",
     "repayment_call": "repayment called by {parties}: {reason}",
@@ -41,7 +43,7 @@ def explain(
         str | None, typer.Argument(help="Without one, explain the system's loss.")
     ] = None,
     everything: Annotated[
-        bool, typer.Option("--all", help="Print every step and counterparty.")
+        bool, typer.Option("--all", help="Print every step, counterparty and tiny amount.")
     ] = False,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
@@ -101,7 +103,12 @@ def _explain_system(
 
 
 def _print_chain(found: "Explanation", step_hours: float, everything: bool) -> None:
-    events = found.chain.to_dicts()
+    least = 0.0 if everything else 1e-4 * abs(found.opening_equity)
+    events = [
+        event
+        for event in found.chain.to_dicts()
+        if event["kind"] not in _ROUTINE or abs(event["amount"]) >= least
+    ]
     days = {day["step"]: day for day in found.days.iter_rows(named=True)}
     scripted = {event["step"] for event in events if event["kind"] == "scripted"}
     steps = {event["step"] for event in events}
@@ -158,13 +165,14 @@ def _sentence(events: list[dict[str, Any]], everything: bool) -> str:
 
 
 def _print_losses(found: "Explanation") -> None:
-    losses = found.losses
+    known = not found.losses["before_failure"].has_nulls()
+    losses = found.losses.fill_null(0.0)
     money = _money([found.opening_equity, *losses["amount"]])
     rows = [
         [cause, before, amount - before, amount] for cause, amount, before in losses.iter_rows()
     ]
     rows.append(["change in equity", *(math.fsum(row[n] for row in rows) for n in (1, 2, 3))])
-    if found.failure is None:
+    if found.failure is None or not known:
         table(["profit or loss by cause", "amount"], [[row[0], money(row[3])] for row in rows])
     else:
         step = found.failure.step

@@ -48,6 +48,8 @@ def reverse(
     ((key, span),) = varied_values([vary]).items()
     if not isinstance(span, Between):
         raise InputError(f"--vary {vary}: give a range to search, like {key}=0:0.5")
+    if key in options.settings(settings):
+        raise InputError(f"{key}: is in both --set and --vary: remove one of the two")
     loaded = Scenario.load(scenario).set(options.settings(settings), label="--set")
     with progress(loaded.name) as advance:
         found = reverse_stress(

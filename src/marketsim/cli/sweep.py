@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from instruments.errors import InputError
+from instruments.errors import InputError, unknown
 from marketsim.cli import options
 from marketsim.cli.options import (
     FirstSeedOption,
@@ -121,6 +121,11 @@ def _print_sweep(result: "Sweep", extra: list[str]) -> None:
     )
     say(f"In brackets, 95% confidence intervals; ? marks an end that needs more seeds.{shown}\n")
     for figure in dict.fromkeys(["failures", "final_equity", *manifest.own_figures, *extra]):
+        if figure not in result.figures:
+            warn(
+                [f"--show: {unknown('figure', figure, result.figures)} Nothing need be run again."]
+            )
+            continue
         say(figure, bold=True)
         rows = [
             [*(setting(row[key]) for key in result.varied), row["runs"]]
@@ -129,7 +134,10 @@ def _print_sweep(result: "Sweep", extra: list[str]) -> None:
         ]
         table([*result.varied, "runs", "mean", "5%", "median", "95%"], rows, text="")
     say("probability of at least one failure", bold=True)
-    groups = ["failures", *(name for name in result.figures if name.startswith("failed_"))]
+    most = (
+        result.scan().select(n for n in result.figures if n.startswith("failed_")).max().collect()
+    )
+    groups = ["failures", *(column.name for column in most if column.item())]
     chances = [result.probability(name, points=MOST_POINTS_SHOWN).to_dicts() for name in groups]
     rows = [
         [setting(each[0][key]) for key in result.varied]

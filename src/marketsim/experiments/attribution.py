@@ -112,11 +112,19 @@ def _replay(result: Result) -> Scenario:
         if Plugin.read(Path(file.path)).digest != file.sha256:
             raise InputError(f"{file.path}: has changed since the run: restore it, or run again")
     files = [file.path for file in result.manifest.plugins]
-    return Scenario(
+    scenario = Scenario(
         result.scenario | {"plugins": files},
         name=f"the scenario saved with {result.name}",
         banks=result.banks,
     )
+    try:
+        _ = scenario.plan
+    except InputError as error:
+        raise InputError(
+            f"{error}\nIf the run had `parts` from Python, pass the result itself to "
+            "attribute_losses, or move them to a plug-in file"
+        ) from None
+    return scenario
 
 
 def _require_same(result: Result, replayed: Outcome) -> None:

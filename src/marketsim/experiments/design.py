@@ -1,6 +1,7 @@
 """Which points a sweep visits."""
 
 import math
+import numbers
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -46,8 +47,7 @@ class Design:
                 "a Latin hypercube needs both a range and a number of points: "
                 "--vary shock=0.05:0.3 --samples 20"
             )
-        if samples is not None and samples < 1:
-            raise InputError(f"--samples: must be at least 1, not {samples}")
+        samples = None if samples is None else count_of("--samples", samples)
         return cls(
             grid, {key: bounds(scenario, key, each) for key, each in spans.items()}, samples or 1
         )
@@ -94,8 +94,16 @@ class Design:
         return columns
 
 
+def count_of(option: str, value: object) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 1:
+        raise InputError(f"{option}: must be a count of at least 1, not {value!r}")
+    return int(value)
+
+
 def bounds(scenario: Scenario, key: str, span: Between) -> list[float]:
     """A range's ends, as whole numbers if the setting takes only those."""
+    if not isinstance(span, Between):
+        raise InputError(f"{key}: give its range as marketsim.Between(low, high), not {span!r}")
     ends = plain([span.low, span.high], key)
     if (
         not all(type(end) in (int, float) and math.isfinite(end) for end in ends)

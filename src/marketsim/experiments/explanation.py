@@ -22,7 +22,8 @@ class Explanation:
     """By step, until then: its closing equity, and the cause that lost it most, with the amount."""
     losses: pl.DataFrame
     """Profit by cause, worst first. `amount` sums to its change in equity over the run;
-    `before_failure` is the part booked before the step in which it failed."""
+    `before_failure` is the part booked before the step in which it failed, which is null
+    unless every step was recorded."""
 
 
 def explain(run: Result | str | os.PathLike[str], institution: str) -> Explanation:
@@ -44,6 +45,8 @@ def explain(run: Result | str | os.PathLike[str], institution: str) -> Explanati
     worst = pnl.filter(pl.col("amount") < 0).sort("amount").unique("step", keep="first")
     before = pl.col("amount").filter((pl.col("step") < last) | pl.lit(failure is None))
     losses = pnl.group_by("cause").agg(pl.col("amount").sum(), before_failure=before.sum())
+    if failure is not None and result.manifest.scenario["record_every"] > 1:
+        losses = losses.with_columns(before_failure=pl.lit(None, pl.Float64))
     return Explanation(
         institution,
         failure,

@@ -68,8 +68,10 @@ def reverse_stress(
         raise InputError("give one threshold, a number: --at-least or --at-most")
     if not 0 < probability <= 1:
         raise InputError(f"--probability: must be above 0 and at most 1, not {probability}")
-    if not 2 <= scan <= 10_000 or (tolerance is not None and not tolerance > 0):
+    if not 2 <= scan <= 10_000 or (tolerance is not None and not 0 < tolerance < math.inf):
         raise InputError("--scan must be from 2 to 10,000, and --tolerance above 0")
+    if parameter in (params or {}):
+        raise InputError(f"{parameter}: is both set and varied: remove one of the two")
     base = Scenario.load(scenario).set(params or {})
     low, high = bounds(base, parameter, between)
     tidy: Callable[[float], float] = round if isinstance(low, int) else lambda x: float(f"{x:.12g}")

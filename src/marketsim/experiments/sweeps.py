@@ -10,7 +10,7 @@ from typing import Any
 
 from instruments.errors import InputError
 from marketsim.experiments.checkpoint import CHECKPOINT_FILE, open_checkpoint
-from marketsim.experiments.design import Between, Design
+from marketsim.experiments.design import Between, Design, count_of
 from marketsim.experiments.dispatch import dispatch
 from marketsim.experiments.job import Job
 from marketsim.experiments.pools import open_pool
@@ -54,6 +54,8 @@ def sweep(
     """
     if twice := sorted(set(vary or {}) & set(params or {})):
         raise InputError(f"{twice[0]}: is both set and varied: remove one of the two")
+    if not isinstance(figures or {}, Mapping):
+        raise InputError('figures: must name each function, like {"worst": my_function}')
     own = [Figure(name, function) for name, function in (figures or {}).items()]
     base = Scenario.load(scenario).set(params or {}).with_parts(own)
     job = Job(base, Design.of(base, vary or {}, samples), seed_range(first_seed, seeds))
@@ -87,9 +89,8 @@ def sweep(
 
 
 def seed_range(first_seed: int, seeds: int) -> range:
-    if isinstance(seeds, bool) or not hasattr(seeds, "__index__") or seeds < 1:
-        raise InputError(f"--seeds: must be a count of at least 1, not {seeds!r}")
-    return range(checked_seed(first_seed), checked_seed(first_seed + seeds - 1) + 1)
+    first = checked_seed(first_seed)
+    return range(first, checked_seed(first + count_of("--seeds", seeds) - 1) + 1)
 
 
 def _describe(job: Job) -> SweepManifest:

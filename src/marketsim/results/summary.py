@@ -7,6 +7,7 @@ import numpy as np
 from clearing.columns import total
 from clearing.journal import Events, Trades
 from instruments.arrays import Floats
+from instruments.errors import InputError
 from marketsim.script.stage import Stage
 
 Summary = dict[str, float | int | None]
@@ -55,13 +56,7 @@ class Tally:
             "last_failure_step": failures[-1].step if failures else None,
         }
         for key, population in populations.items():
-            failed = int(np.sum(~population.active))
-            if (
-                failed
-                or population.systemic
-                or self._opening.liabilities[population.accounts].any()
-            ):
-                summary[f"failed_{key}"] = failed
+            summary[f"failed_{key}"] = int(np.sum(~population.active))
         summary |= {
             "opening_equity": float(self._opening.equity[systemic].sum()),
             "final_equity": float(equity[systemic].sum()),
@@ -72,8 +67,11 @@ class Tally:
             "orders": system.exchange.orders_sent,
             "trades": self._trades,
         }
-        for population in populations.values():
+        ours = set(summary)
+        for key, population in populations.items():
             for name, value in population.figures().items():
+                if name in ours:
+                    raise InputError(f"populations.{key}: the figure {name!r} is taken: rename it")
                 summary[name] = (summary.get(name) or 0) + value
         return summary | self._market_figures()
 

@@ -3,10 +3,13 @@
 import importlib
 import inspect
 import pkgutil
+import re
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, partial
 from types import ModuleType
 from typing import Any
+
+import numpy as np
 
 from clearing.venues.venue import Venue
 from institutions.population import Population
@@ -71,12 +74,30 @@ class Parts:
 
 
 def source_of(part: Part) -> str:
-    """Its name, with its code where that can be found."""
-    name, code = (part.name, part.function) if isinstance(part, Figure) else (repr(part), part)
+    """Its name, with its code and the values that the code uses, as far as they can be found."""
+    return (
+        part.name + _code(part.function) if isinstance(part, Figure) else repr(part) + _code(part)
+    )
+
+
+def _code(thing: Any, depth: int = 0) -> str:
+    if isinstance(thing, partial):
+        used = [thing.func, *thing.args, *thing.keywords.items()]
+    elif inspect.isfunction(thing):
+        found = inspect.getclosurevars(thing)
+        used = [*found.nonlocals.values(), *found.globals.values(), thing.__defaults__]
+        used.append([each for each in thing.__code__.co_consts if not inspect.iscode(each)])
+    elif isinstance(
+        thing, bool | int | float | str | list | tuple | dict | np.ndarray | np.generic
+    ):
+        return re.sub(r" at 0x\w+", "", repr(thing))
+    else:
+        used = []
     try:
-        return name + inspect.getsource(code)
+        text = "" if inspect.ismodule(thing) else inspect.getsource(thing)
     except (OSError, TypeError):
-        return name
+        text = thing.__code__.co_code.hex() if inspect.isfunction(thing) else ""
+    return text + "".join(_code(each, depth + 1) for each in used if depth < 2)
 
 
 def _family(part: type) -> str | None:

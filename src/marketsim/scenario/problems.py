@@ -22,8 +22,8 @@ _EXPECTED = {
     "bool_type": "true or false",
     "string_type": 'text in "quotes"',
     "list_type": "a list, like [a, b]",
-    "dict_type": "a table, like { key = value }",
-    "model_type": "a table, like { key = value }",
+    "dict_type": "a table, like {{ key = value }}",
+    "model_type": "a table, like {{ key = value }}",
     "time_type": 'a time of day, like "14:30:00"',
     "greater_than": "more than {gt:g}",
     "greater_than_equal": "at least {ge:g}",
@@ -57,7 +57,7 @@ class Problems:
     def table(self, value: Any, place: Place) -> dict[str, Any]:
         if isinstance(value, dict):
             return dict(value)
-        self.add(place, must_be(_EXPECTED["dict_type"], value))
+        self.add(place, must_be(_EXPECTED["dict_type"].format(), value))
         return {}
 
     def check(

@@ -61,6 +61,8 @@ class Scenario:
             return source
         if isinstance(source, Mapping):
             return cls(source)
+        if not isinstance(source, str | os.PathLike):
+            raise InputError(f"scenario: {must_be('a name, a path, a dict or a Scenario', source)}")
         path = catalog.find(source)
         scenario = cls({}, name=str(source) if source in catalog.installed() else path.stem)
         scenario._layers = ()
@@ -71,6 +73,8 @@ class Scenario:
         """Change parameters by name, or any other key by its dotted path."""
         if not settings:
             return self
+        if not isinstance(settings, Mapping):
+            raise InputError(f"{label}: {must_be('a dict, like dict(shock=0.3)', settings)}")
         declared = self._declared()
         document: dict[str, Any] = {}
         for key, value in settings.items():

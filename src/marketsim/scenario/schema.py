@@ -67,8 +67,9 @@ class Placement(Terms):
     """The notional. With none it is an undrawn credit line."""
     pledged: Amount | None = None
     """Units of collateral. By default, just enough."""
-    drawable: bool = True
-    """Whether the borrower of a loan may ask for more, and repay early."""
+    drawable: bool | None = None
+    """Whether the borrower may ask for more, and repay early. By default, true of repos,
+    interbank loans and any loan without an amount."""
 
 
 @dataclass(frozen=True)

@@ -54,6 +54,11 @@ class Event(Terms):
         return self.is_shock if self.shock is None else self.shock
 
     @property
+    def duration(self) -> int:
+        """The steps that it needs to take full effect."""
+        return 1
+
+    @property
     def offset(self) -> int | None:
         """`time` in microseconds."""
         if (time := self.time) is None:

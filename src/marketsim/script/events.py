@@ -11,6 +11,7 @@ from clearing.batch import CASH
 from clearing.columns import pro_rata
 from clearing.defaults import SCRIPTED
 from clearing.journal import NOBODY
+from clearing.venues.venue import NO_ORDER
 from instruments.terms import (
     LARGEST_AMOUNT,
     Amount,
@@ -47,10 +48,15 @@ class FundamentalShock(AssetEvent):
     over: Steps = 1
     """Steps over which it unfolds, at an even rate."""
 
+    @property
+    def duration(self) -> int:
+        return self.over
+
     def apply(self, stage: Stage) -> Process:
         system, market = stage.system, stage.system.market
         span = f" over {self.over} steps" if self.over > 1 else ""
-        reason = f"{self.asset} loses {self.loss * 100:.4g}% of its value{span}"
+        change = f"{'gains' if self.loss < 0 else 'loses'} {abs(self.loss) * 100:.4g}%"
+        reason = f"{self.asset} {change} of its value{span}"
         system.journal.note(SCRIPTED, amounts=self.loss, reason=reason, asset=self.asset)
         for day in range(self.over):
             if day:
@@ -73,7 +79,7 @@ class PriceShock(AssetEvent):
         market = stage.system.market
         market.sentiment[market.index[self.asset]] += math.log1p(-self.loss)
         market.sentiment_decay[market.index[self.asset]] = 0.5 ** (1 / self.half_life)
-        reason = f"traders mark {self.asset} down by {self.loss * 100:.4g}%"
+        reason = f"traders' valuation of {self.asset} moves by {-self.loss * 100:+.4g}%"
         stage.system.journal.note(SCRIPTED, amounts=self.loss, reason=reason, asset=self.asset)
 
 
@@ -107,7 +113,10 @@ class RateChange(Event):
 
 
 class Withdrawal(Event):
-    """Lenders ask for part of their money back. Term loans that are not maturing stay."""
+    """Lenders ask for part of their money back. Term loans that are not maturing stay.
+
+    So does a lender of last resort, unless it or its instrument is named.
+    """
 
     type = "withdrawal"
 
@@ -127,6 +136,10 @@ class Withdrawal(Event):
             rows = rows[table.of_type(self.instrument)[rows]]
         if self.lender is not None:
             rows = rows[np.isin(table.lender[rows], stage.accounts_of(self.lender))]
+        if self.lender is None and self.instrument is None:
+            rows = rows[~system.funding.last_resort[table.lender[rows]]]
+        if not len(rows):
+            _warn(stage, f"a withdrawal from {self.institution} finds no loan that can be called")
         amounts = self.share * table.notional[rows]
         reason = f"{self.share * 100:.4g}% of {self.instrument or 'funding'} is withdrawn"
         called = np.bincount(table.borrower[rows], amounts, len(system.accounts))[borrowers]
@@ -213,6 +226,10 @@ class CutLine(Event):
         rows = system.graph.cut(stage.accounts_of(self.lender), stage.accounts_of(self.borrower))
         parties = table.borrower[rows], table.lender[rows]
         system.journal.note_by_pair(SCRIPTED, *parties, table.notional[rows], "its line is cut")
+        on_demand = rows[table.term[rows] == 0]
+        system.funding.withdraw(on_demand, table.notional[on_demand], "the line has been cut")
+        if not len(rows):
+            _warn(stage, f"there is no line from {self.lender} to {self.borrower} to cut")
 
 
 class Order(Event):
@@ -241,6 +258,14 @@ class Order(Event):
         for population in stage.populations.values():
             if (members := np.isin(population.accounts, senders)).any():
                 quantities = self.quantity * members
-                population.send(
+                ids = population.send(
                     self.asset, quantities, self.limit, time_in_force=self.time_in_force
                 )
+                if np.any(ids[members] == NO_ORDER):
+                    _warn(
+                        stage, f"an order of {self.institution} cannot be covered, and is not sent"
+                    )
+
+
+def _warn(stage: Stage, reason: str) -> None:
+    stage.system.journal.note("warning", reason=reason)

@@ -163,3 +163,22 @@ def test_a_bad_sweep_is_refused_before_anything_is_written(toy, here, options, m
     status, _, err = marketsim_command("sweep", toy, "--seeds", 2, "--out", "s", *options)
     assert (status, (here / "s").exists()) == (2, False)
     assert message in err
+
+
+def test_a_figure_that_closes_over_another_value_makes_a_different_sweep(toy):
+    def sweep(value):
+        return marketsim.sweep(toy, seeds=1, figures={"z": lambda _: value}, out="s", workers=0)
+
+    assert sweep(1).runs["z"].item() == sweep(1).runs["z"].item() == 1
+    with pytest.raises(InputError, match="a different sweep"):
+        sweep(2)
+
+
+def test_a_population_without_debts_counts_in_the_runs_in_which_it_survives(toy):
+    when = {"figure": "price", "asset": "abs", "below": 0.9}
+    doom = {"type": "default", "institution": "other", "step": 3, "when": when}
+    params = {"populations.other.type": "passive", "events.doom": doom}
+    sweep = marketsim.sweep(toy, seeds=20, params=params, workers=0)
+    failed = sweep.runs["failures"].sum()
+    assert 0 < failed < 20
+    assert sweep.probability("failed_other")["probability"].item() == failed / 20
