@@ -75,7 +75,7 @@ class WriteDowns(Defaults):
         self.waves = np.where(cleared.rounds >= 0, cleared.rounds, cleared.rounds.max() + 1)
         self.waves[direct] = 0
         can_fail = ~accounts.may(Permission.NEGATIVE_EQUITY)
-        ruined = (cleared.equity <= 0) & (sheet.liabilities > 0) & can_fail
+        ruined = (cleared.equity <= 0) & can_fail
         self.declare(np.flatnonzero(ruined), "insolvent", "losses used up its equity")
         self.declare_breaches()
         self.estates.opened[:] = accounts.failed

@@ -82,6 +82,28 @@ class Banks(Population[BankSettings]):
         if terms.liquidity is not None:
             self._cash_scale = ratio(self.spare_cash, terms.liquidity.target * self.assets, 1.0)
 
+    def assumptions(self) -> list[str]:
+        terms, opening = self.settings, self._opening
+        if self.given is None or opening is None or opening.repayable:
+            return []
+        table, owed = self.system.contracts, {}
+        for kind, rows in table.by_type(np.isin(table.borrower, self.accounts)):
+            if amount := table.notional[rows].sum():
+                owed[kind.type] = amount
+        parts = ", ".join(
+            f"{amount / sum(owed.values()):.1%} {name}" for name, amount in owed.items()
+        )
+        uninsured = f"Of deposits, {1 - opening.insured:.0%} is uninsured."
+        if self.given.short_term_debt is not None:
+            uninsured = "Short-term debt that is not repo is uninsured deposits."
+        said = [f"The scenario divides the banks' debts into {parts}. {uninsured}"]
+        if terms.accustomed:
+            said.append(
+                f"Limits are eased so that no bank opens using more than {terms.accustomed:.0%} of "
+                "them, and each keeps to its opening share of cash."
+            )
+        return said
+
     def lend(self) -> None:
         if (hoarding := self.settings.hoarding) is not None:
             thirst = np.clip(1 - ratio(self.spare_cash, self._least_cash(), 1.0), 0.0, 1.0)

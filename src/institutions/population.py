@@ -151,6 +151,10 @@ class Population(Generic[SettingsT]):
     def review(self) -> None:
         """After the step's defaults: act on the close. Orders wait for the next step's trading."""
 
+    def assumptions(self) -> list[str]:
+        """At the opening: what it has added to balance sheets that were given to it."""
+        return []
+
     def figures(self) -> dict[str, float]:
         """What it adds to the run's summary. Figures of one name add up over populations."""
         return {}

@@ -17,6 +17,8 @@ from institutions.opening import open_contracts
 from instruments.arrays import Ints
 from instruments.errors import InputError
 from marketsim.scenario.schema import ContractPlan, Plan
+from marketsim.scenario.table_settings import GivenBanks
+from marketsim.script.events import FundamentalShock
 from marketsim.script.stage import Stage
 
 
@@ -38,7 +40,7 @@ def set_stage(plan: Plan, seed: int) -> Stage:
     stage = Stage(system, populations, groups, plan.given)
     if plan.given is not None:
         populations[plan.given.settings.population].given = plan.given.sheets
-        for warning in plan.given.data.warnings:
+        for warning in (*plan.given.warnings, *_unfelt_shocks(plan, plan.given)):
             system.journal.note("warning", reason=warning)
 
     for population in populations.values():
@@ -54,6 +56,17 @@ def set_stage(plan: Plan, seed: int) -> Stage:
     system.defaults.start()
     _warn_of_unrest(system)
     return stage
+
+
+def _unfelt_shocks(plan: Plan, given: GivenBanks) -> list[str]:
+    events = (each for each in plan.events.values() if each.enabled)
+    shocked = {each.asset for each in events if isinstance(each, FundamentalShock) and each.loss}
+    return [
+        f"the tables' banks hold no {asset}, so its shock reaches them only through others: map a "
+        f"holding to it in tables.assets, or set tables.assumed_holdings.{asset}"
+        for asset in sorted(shocked)
+        if not np.any(given.sheets.holdings.get(asset, 0.0)) and plan.settings.network is None
+    ]
 
 
 def _open_contract(stage: Stage, contract: ContractPlan) -> None:

@@ -47,6 +47,10 @@ class Simulation:
         self.clock, self.env = stage.system.clock, stage.system.clock.env
         self.accounts_of = stage.accounts_of
         self._tally = Tally(stage)
+        self._assumptions = [
+            *(plan.given.assumptions if plan.given else ()),
+            *(said for each in self.populations.values() for said in each.assumptions()),
+        ]
         self._fingerprint = Fingerprint(self.system)
         # A user's figure may read the tables, even if they are then dropped.
         keep = settings.record == "all" or bool(plan.figures)
@@ -120,7 +124,7 @@ class Simulation:
             params=self.scenario.params,
             summary=self._tally.summary(),
             warnings=self._tally.warnings,
-            assumptions=list(self._stage.given.assumptions) if self._stage.given else [],
+            assumptions=self._assumptions,
             failures=[
                 FailedInstitution(
                     step=failure.step,

@@ -116,3 +116,11 @@ def test_a_price_history_drives_a_fundamental(here):
     assert marketsim.run(result.scenario).prices.equals(result.prices)
     with pytest.raises(InputError, match=r"my.toml, line 12: events\[1\].file"):
         marketsim.run("in/my.toml")
+
+
+def test_what_the_scenario_adds_is_listed_and_a_shock_that_misses_the_banks_is_flagged(example):
+    result = marketsim.run(example, {"tables.assets.mortgage_bonds": "equity"})
+    assert any("% repo" in each for each in result.assumptions)
+    assert any("hold no securitised" in each for each in result.warnings)
+    with pytest.raises(InputError, match="the tables have 8"):
+        marketsim.run(example, {"banks": 20})

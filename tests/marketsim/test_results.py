@@ -8,7 +8,7 @@ import pytest
 import marketsim
 from marketsim import InputError
 from marketsim.results import tables
-from tiny import TABLES, holder, near, run, shock
+from tiny import TABLES, holder, loan, near, run, shock
 
 SMALL = {"banks": 5, "steps": 12}
 COLUMNS = {
@@ -113,3 +113,10 @@ def test_a_damaged_or_newer_folder_gets_a_message(result, here, file, content, m
     (result.save("out") / file).write_text(content)
     with pytest.raises(InputError, match=message):
         marketsim.load("out")
+
+
+def test_a_steps_exposures_as_a_networkx_graph():
+    debts = [loan("a", "b", 30), loan("a", "b", 5), loan("a", "b", 7, "deposit")]
+    graph = run({"a": holder(), "b": holder(50)}, debts).graph(1)
+    assert dict(graph["a"]["b"]) == {"loan": {"amount": 35}, "deposit": {"amount": 7}}
+    assert graph.nodes["b"]["equity"] == 8

@@ -203,4 +203,8 @@ def _read_eba(
         listed = [options.value_of(each.strip(" '\"")) for each in text.strip("[]").split(",")]
         given[key] = listed if key in ("years", "countries") else options.value_of(text)
     chosen = checked_options(EbaOptions, given, "--eba-option")
+    for key, file in (("scenario", 1), ("years", 1), ("daily_volatility", 2), ("turnover_year", 2)):
+        if key in given and files[file] is None:
+            needed = "--eba-impairments" if file == 1 else "--eba-turnover"
+            raise InputError(f"--eba-option {key}: goes with {needed}: add that, or remove it")
     return read_eba(*files, options=chosen, reading=reading)

@@ -44,6 +44,8 @@ def var(
         k: options.value_of(v)
         for k, v in options.pairs(position, "--position", "Close=100").items()
     }
+    if len({name.casefold() for name in held}) < len(position or []):
+        raise InputError("--position: names a column twice: give its net amount once")
     for name, amount in held.items():
         if type(amount) not in (int, float):
             raise InputError(

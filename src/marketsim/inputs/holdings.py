@@ -115,6 +115,10 @@ def read_liquidity(
         lambda _: "a market with no turnover has no depth; write an amount above 0",
     )
     block.fault(
+        (values == 0) & [False, True],
+        lambda _: "depth needs a volatility; write a share above 0, such as 0.015",
+    )
+    block.fault(
         (values >= 1) & [False, True],
         lambda text: f"{text} is 100% a day or more; write a share such as 0.015, or 1.5%",
     )

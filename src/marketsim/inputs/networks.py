@@ -48,13 +48,11 @@ class Reconstruction(Terms):
             network = reconstruction.random_network(
                 *totals, self.network_seed, self.degree, shape=self.shape
             )
-            how = f"a random draw of {self.shape} shape and degree {self.degree:g}, with seed {self.network_seed}"
+            how = f"a {self.shape} draw of degree {self.degree:g}, with seed {self.network_seed}"
         said = [f"Who lends to whom is not known, and is reconstructed from totals by {how}."]
         for side, asked in zip(("claims", "debts"), totals, strict=True):
             if (left := asked.sum() - network.amounts.sum()) > 1e-6 * asked.sum():
-                said.append(
-                    f"Interbank {side} of {left:,.6g} fit nowhere, and are with the rest of the world."
-                )
+                said.append(f"Interbank {side} of {left:,.6g} are left with the rest of the world.")
         placed = system.with_network(network.lenders, network.borrowers, network.amounts)
         return replace(placed, assumptions=(*placed.assumptions, *said))
 

@@ -1,7 +1,12 @@
 """Spreadsheets: choosing a sheet, and reading its cells."""
 
+import io
+import re
+import zipfile
 from collections.abc import Collection
+from functools import reduce
 from typing import Literal
+from xml.etree import ElementTree
 
 import fastexcel
 import polars as pl
@@ -11,10 +16,12 @@ from marketsim.inputs.findings import listed
 from marketsim.inputs.grid import ROW, Grid, number_of, text_of, tidied
 from marketsim.inputs.names import key
 
+_ERROR_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]* t="e"[^>]*>.*?<v>([^<]*)</v>', re.S)
+
 
 class Workbook:
     def __init__(self, data: bytes, name: str) -> None:
-        self.name = name
+        self.name, self._data = name, data
         try:
             self._reader = fastexcel.read_excel(data)
         except fastexcel.FastExcelError:
@@ -68,12 +75,14 @@ class Workbook:
         # Only true numbers survive being read as booleans, which tells the two apart.
         floats = self._load(sheet, "float").to_polars()
         numeric = self._load(sheet, "boolean").to_polars()
-        columns = []
+        columns, first = [], loaded.selected_columns[0].absolute_index
+        errors = _error_cells(self._data, sheet)
         for i, (text, number, mark) in enumerate(zip(texts, floats, numeric, strict=True)):
             is_number = mark.is_not_null() & ~text.is_in(["true", "false"])
+            if found := {row: error for (row, at), error in errors.items() if at == first + i}:
+                text = text.scatter(list(found), list(found.values()))
             columns += [text.alias(text_of(i)), number.set(~is_number, None).alias(number_of(i))]
         cells = pl.DataFrame(columns).with_row_index(ROW, offset=1)
-        first = loaded.selected_columns[0].absolute_index
         return Grid(name, tidied(cells, texts.width), texts.width, first_column=first)
 
     def _load(
@@ -86,3 +95,24 @@ class Workbook:
             raise InputError(
                 f"{self.name}#{sheet}: the sheet cannot be read; save it again as xlsx or CSV"
             ) from None
+
+
+def _error_cells(data: bytes, sheet: str) -> dict[tuple[int, int], str]:
+    """Cells such as #DIV/0! of an xlsx sheet, by row and column: fastexcel gives them as blanks."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as book:
+            sheets = ElementTree.fromstring(book.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+            entry = next(each for each in sheets if each.get("name") == sheet)
+            link = next(value for name, value in entry.items() if name.endswith("}id"))
+            links = ElementTree.fromstring(book.read("xl/_rels/workbook.xml.rels"))
+            target = next(each.attrib["Target"] for each in links if each.get("Id") == link)
+            cells = book.read(target[1:] if target.startswith("/") else f"xl/{target}")
+    except (zipfile.BadZipFile, KeyError, StopIteration, ElementTree.ParseError):
+        return {}
+    return {
+        (
+            int(row) - 1,
+            reduce(lambda n, letter: 26 * n + letter - 64, letters, 0) - 1,
+        ): error.decode()
+        for letters, row, error in (_ERROR_CELL.findall(cells) if b't="e"' in cells else ())
+    }

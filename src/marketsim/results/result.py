@@ -6,7 +6,7 @@ import shutil
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
@@ -18,6 +18,9 @@ from marketsim.results.manifest import RUN_FILE, Manifest, read_manifest
 from marketsim.results.summary import Summary
 from marketsim.results.tables import ROWS_IN_MEMORY, SCHEMAS, Spool
 from marketsim.scenario.scenario import Scenario
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 _FAILURE_COLUMNS = {
     "step": pl.Int64,
@@ -84,6 +87,22 @@ class Result:
     @property
     def events(self) -> pl.DataFrame:
         return self.scan("events").collect()
+
+    def graph(self, step: int = 0) -> "nx.MultiDiGraph[str]":
+        """The exposures of a step for networkx: an edge from lender to borrower an instrument."""
+        import networkx as nx
+
+        sheets = self.scan("balance_sheets").filter(step=step).drop("step").collect()
+        if sheets.is_empty():
+            raise InputError(
+                f"step {step} was not recorded: choose from 0 to {self.summary['steps']}"
+            )
+        graph: nx.MultiDiGraph[str] = nx.MultiDiGraph()
+        graph.add_nodes_from((row.pop("institution"), row) for row in sheets.to_dicts())
+        exposures = self.scan("exposures").filter(step=step).drop("step").collect()
+        for lender, borrower, instrument, amount in exposures.iter_rows():
+            graph.add_edge(lender, borrower, key=instrument, amount=amount)
+        return graph
 
     def scan(self, table: str) -> pl.LazyFrame:
         """A table as a lazy frame, for runs too large to read whole. Keep the result meanwhile."""

@@ -63,12 +63,18 @@ class Parameters:
                 if self._given.get(name) == default:
                     del self._given[name]
                 default = measures[parameter.from_tables]
+                if parameter.from_tables == "count" and self._given.get(name, default) != default:
+                    problems.add(
+                        ("params", name), f"the tables have {default}: remove this setting"
+                    )
             self.values[name] = self._checked(name, default, self._given.get(name, default))
         problems.parameters.clear()
         problems.stop_if_any()
 
     def substitute(self, value: Any, place: Place) -> Any:
-        """Replace every reference in a value."""
+        """Replace every reference in a value. Text that really begins with $ is written $$."""
+        if isinstance(value, str) and value.startswith("$$"):
+            return value[1:]
         if isinstance(value, str) and (found := _REFERENCE.fullmatch(value)):
             value = {"param": found[1]}
         if isinstance(value, list):

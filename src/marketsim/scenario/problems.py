@@ -94,12 +94,16 @@ def checked_options(model: type[ModelT], given: Mapping[str, Any], label: str = 
     lines = []
     for fault in faults:
         name, *inner = map(str, fault["loc"])
-        where = f"{label} {name}" if label else " ".join(["--" + name.replace("_", "-"), *inner])
+        where = f"{label} {name}" if label else " ".join([flag(name), *inner])
         extra = fault["type"] == "extra_forbidden"
         lines.append(
             f"{where}: {unknown('option', name, model.model_fields) if extra else _wording(fault)}"
         )
     raise InputError("\n".join(lines))
+
+
+def flag(option: str) -> str:
+    return "--seed" if option == "network_seed" else "--" + option.replace("_", "-")
 
 
 def must_be(expected: str, value: Any) -> str:

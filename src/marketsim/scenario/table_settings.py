@@ -116,7 +116,17 @@ class TableSettings(Reconstruction):
             holdings[name] = holdings.get(name, 0.0) + amounts
         network = data.lenders, data.borrowers, data.amounts
         sheets = BalanceSheets(holdings, data.equity, data.short_term_debt, *network)
-        return GivenBanks(self, data, sheets, (*data.assumptions, *said))
+        return GivenBanks(self, data, sheets, (*data.assumptions, *said), self._idle(data))
+
+    def _idle(self, data: BankingSystem) -> tuple[str, ...]:
+        said = []
+        if self.liquidity or self.eba_turnover:
+            said.append("turnover has no effect here: the scenario's venues set the depth")
+        if self.reconstruct == "ensemble":
+            said.append(
+                "a run uses one network of the ensemble: sweep tables.network_seed for more"
+            )
+        return (*data.warnings, *said)
 
 
 @dataclass(frozen=True)
@@ -125,3 +135,4 @@ class GivenBanks:
     data: BankingSystem
     sheets: BalanceSheets
     assumptions: tuple[str, ...]
+    warnings: tuple[str, ...]

@@ -1,5 +1,6 @@
 """Scripted events that come from the user's data."""
 
+from datetime import date
 from typing import Any, Literal
 
 import numpy as np
@@ -74,7 +75,11 @@ class PriceFile(Terms):
             )
         dates = np.array(history.dates, "datetime64[D]")
         try:
-            start = dates[0] if self.start is None else np.datetime64(str(self.start), "D")
+            start = (
+                dates[0]
+                if self.start is None
+                else np.datetime64(date.fromisoformat(str(self.start)))
+            )
         except ValueError:
             raise InputError(
                 f"`start` must be a date like 2008-09-12, not {self.start!r}"
@@ -109,3 +114,7 @@ class PriceHistory(AssetEvent):
                 yield system.clock.at(system.clock.now + system.clock.step_length)
             market.worth[market.index[self.asset]] *= max(0.0, 1 + change)
             market.revalue()
+        yield system.clock.at(system.clock.now + system.clock.step_length)
+        system.journal.note(
+            "warning", reason=f"the price history of {self.asset} ends before the run"
+        )

@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from clearing.accounts import OUTSIDE_NAME
 from instruments.errors import InputError, unknown
 from marketsim.inputs.banking_system import BankingSystem
 from marketsim.inputs.names import unknown_among
@@ -34,6 +35,13 @@ def check(data: BankingSystem, options: StressOptions) -> None:
         for name in options.price_shock
         if name not in data.assets
     ]
+    if OUTSIDE_NAME in banks:
+        faults.append(f"--banks: {OUTSIDE_NAME} is our name for all outsiders: rename that bank")
+    if (
+        has_fire_sales(data, options)
+        and options.target < options.fail_below < options.delever_below
+    ):
+        faults.append("--target: is below --fail-below, so no bank would ever shrink: raise it")
     if "cash" in data.assets:
         faults.append("--holdings: has an asset named cash: make it a column of the banks' table")
     if has_fire_sales(data, options) and options.delever_below:
@@ -70,9 +78,12 @@ def scenario_for(data: BankingSystem, options: StressOptions, record: str = "all
             banks["deleveraging"] = {"below": options.delever_below, "target": options.target}
     events: list[dict[str, Any]] = [{"type": "table_losses"}]
     events += [
-        {"type": "fundamental_shock", "asset": a, "loss": s} for a, s in options.price_shock.items()
+        {"type": "fundamental_shock", "asset": _literal(a), "loss": s}
+        for a, s in options.price_shock.items()
     ]
-    events += [{"type": "default", "institution": bank} for bank in dict.fromkeys(options.fail)]
+    events += [
+        {"type": "default", "institution": _literal(bank)} for bank in dict.fromkeys(options.fail)
+    ]
     small = len(data.amounts) + data.holdings.size + len(data.banks) <= _RECORDED_ROWS
     document = {
         "description": "A contagion stress test.",
@@ -120,6 +131,10 @@ def _assumptions(data: BankingSystem, options: StressOptions) -> list[str]:
         fall = (options.impact or 0.0) * 100
         said.append(f"Selling 5% of the banks' holdings of {which} lowers its price by {fall:g}%.")
     return said
+
+
+def _literal(name: str) -> str:
+    return f"${name}" if name.startswith("$") else name
 
 
 def _unused(name: str, taken: list[str]) -> str:

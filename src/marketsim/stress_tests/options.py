@@ -4,7 +4,9 @@ from pydantic import Field
 
 from clearing.network.rules import ClearingRule
 from instruments.terms import Positive, Share
+from marketsim.inputs.banking_system import BankingSystem
 from marketsim.inputs.networks import Reconstruction
+from marketsim.scenario.problems import flag
 
 MOST_ROUNDS = 1000
 _FIRE_SALE = {"impact", "rounds", "fail_below", "delever_below", "target"}
@@ -43,17 +45,17 @@ class StressOptions(ClearingRule, Reconstruction):
     def asks_for_fire_sales(self) -> bool:
         return bool(self.model_fields_set & _FIRE_SALE)
 
-    def unused(self, by_turnover: bool) -> list[str]:
+    def unused(self, data: BankingSystem) -> list[str]:
         """Options that were given, and that nothing here reads."""
         idle = [name for name, rules in _USES.items() if self.rule not in rules]
         if self.rule != "furfine" and not (self.fail or self.rank):
             idle.append("recovery")
         if self.reconstruct != "ensemble":
             idle += ["networks", "shape", "degree"]
-        if not by_turnover:
+        if self.reconstruct == "max-entropy" or not data.unplaced_assets.any():
+            idle.append("network_seed")
+        if data.turnover and data.turnover.keys() >= set(data.assets):
+            idle.append("impact")
+        if not data.turnover:
             idle += ["depth_constant", "liquidation_days"]
         return [flag(name) for name in idle if name in self.model_fields_set]
-
-
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")

@@ -21,6 +21,7 @@ from marketsim.scenario.problems import checked_options
 from marketsim.simulation import Progress
 from marketsim.stress_tests import model, repeats
 from marketsim.stress_tests.cascade import CHANNELS, Cascade, run_cascade
+from marketsim.stress_tests.cautions import cautions
 from marketsim.stress_tests.graphml import write_graphml
 from marketsim.stress_tests.options import StressOptions
 
@@ -111,7 +112,7 @@ def stress(
 
     rounds = np.bincount(cascade.banks["round"].drop_nulls().to_numpy(), minlength=1)[1:].tolist()
     rounds += [0] * (int(cascade.run.summary["steps"] or 0) - len(rounds))
-    warnings = _warnings(system, chosen, cascade)
+    warnings = cautions(data, system, chosen, cascade)
     if not all(t is None or t[:, -1].all() for t in (ensemble, ranking)):
         warnings.append(
             "a limit cut some of the repeated runs short: see the last column of their table"
@@ -135,27 +136,3 @@ def _figures(
             spread = {"min": values.min(), "median": np.median(values), "max": values.max()}
             figures |= {f"ensemble_{name}_{end}": value.item() for end, value in spread.items()}
     return figures
-
-
-def _warnings(system: BankingSystem, options: StressOptions, cascade: Cascade) -> list[str]:
-    said = [f"{name} has no effect here" for name in options.unused(bool(system.turnover))]
-    if not (
-        system.losses.any() or any(options.price_shock.values()) or options.fail or options.rank
-    ):
-        said.append("there is no shock: give --shock, --price-shock or --fail")
-    if model.has_fire_sales(system, options):
-        weak = np.flatnonzero(system.equity < options.delever_below * system.total_assets)
-        if len(weak) and options.delever_below < 1:
-            names = ", ".join([system.banks[each] for each in weak[:5]] + ["..."] * (len(weak) > 5))
-            said.append(
-                f"{len(weak)} of the banks ({names}) are in breach of "
-                f"--delever-below {options.delever_below:g} before the shock, and shrink without it"
-            )
-        if not system.assets:
-            said.append("there are no holdings, so nothing can be sold: give --holdings")
-    if not cascade.at_rest:
-        said.append(
-            f"the limit of {options.rounds} rounds cut the cascade short, and banks are still "
-            "selling: raise --rounds, or leave it out"
-        )
-    return said

@@ -6,6 +6,7 @@ import networkx as nx
 import pandas as pd
 import polars as pl
 import pytest
+import xlsxwriter
 
 import marketsim
 from command import marketsim_command
@@ -152,3 +153,37 @@ def test_var_of_a_price_history(reference_data):
         [3.30594, 4.68874], abs=5e-6
     )
     assert figures["backtest"]["days"] == 5030 - 250
+
+
+def test_a_missing_network_is_not_taken_for_a_safe_one(example):
+    (warning,) = marketsim.stress("banks.csv", fail=["Alder"]).warnings
+    assert "no interbank exposures" in warning
+
+
+def test_a_name_like_a_parameter_is_a_name():
+    banks = pl.DataFrame({"bank": ["$x"], "total_assets": 10, "equity": 2})
+    result = marketsim.stress(
+        banks,
+        holdings=pl.DataFrame({"bank": ["$x"], "$y": 4}),
+        fail=["$x"],
+        price_shock={"$y": 0.25},
+    )
+    assert result.results.select("equity_after", "channel").rows() == [(1, "forced")]
+
+
+def test_a_volatility_of_zero_is_refused(example):
+    liquidity = pl.DataFrame(
+        {"asset": ["mortgage_bonds"], "daily_turnover": 1, "daily_volatility": 0}
+    )
+    with pytest.raises(marketsim.InputError, match="depth needs a volatility"):
+        marketsim.stress("banks.csv", holdings="holdings.csv", liquidity=liquidity)
+
+
+def test_an_error_cell_in_a_workbooks_matrix_is_not_taken_for_zero(example):
+    with xlsxwriter.Workbook("matrix.xlsx") as book:
+        sheet = book.add_worksheet()
+        for row, cells in enumerate([["", "Alder", "Elm"], ["Alder", 0, 5], ["Elm", 1, 0]], 2):
+            sheet.write_row(row, 1, cells)
+        sheet.write_formula("C5", "=1/0", None, "#DIV/0!")
+    with pytest.raises(marketsim.InputError, match=r"row 5.*#DIV/0!"):
+        marketsim.stress("banks.csv", "matrix.xlsx")
