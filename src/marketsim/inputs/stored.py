@@ -4,6 +4,7 @@ import hashlib
 import json
 import zipfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -22,10 +23,12 @@ def digest(system: BankingSystem) -> str:
 
 
 def save_system(system: BankingSystem, path: Path) -> None:
-    arrays = {name: each for name, each in vars(system).items() if isinstance(each, np.ndarray)}
+    arrays: dict[str, Any] = {
+        name: each for name, each in vars(system).items() if isinstance(each, np.ndarray)
+    }
     rest = {name: each for name, each in vars(system).items() if name not in arrays}
     text = np.frombuffer(json.dumps(rest).encode(), np.uint8)
-    np.savez(path, allow_pickle=False, text=text, **arrays)
+    np.savez(path, text=text, **arrays)
 
 
 def load_system(path: Path) -> BankingSystem:

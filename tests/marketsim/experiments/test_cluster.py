@@ -75,6 +75,15 @@ def test_the_credit_crunch_from_the_command_line(cluster, here):
     assert_frame_equal(*(marketsim.load_sweep(name).runs for name in "ab"), check_exact=True)
 
 
+def test_input_tables_are_carried_to_workers_that_lack_them(cluster, here):
+    marketsim_command("example", "ex")
+    options = {"seeds": 2, "params": {"steps": 6, "shock_days": 1}}
+    remote = marketsim.sweep("ex/my_banks.toml", **options, scheduler=cluster[0])
+    assert not (cluster[1] / "ex").exists()
+    assert remote.errors == 0
+    assert_frame_equal(remote.runs, marketsim.sweep("ex/my_banks.toml", **options, workers=0).runs)
+
+
 def test_a_sweep_outlives_a_dead_worker(cluster, toy):
     sweep = marketsim.sweep(toy, seeds=20, params={"trouble": "die_once"}, scheduler=cluster[0])
     assert (cluster[1] / "died").exists()
