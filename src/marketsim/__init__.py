@@ -49,6 +49,26 @@ if TYPE_CHECKING:
     from marketsim.experiments.sweep_result import Sweep as Sweep
     from marketsim.experiments.sweep_result import load_sweep as load_sweep
     from marketsim.experiments.sweeps import sweep as sweep
+    from marketsim.reproduction.criteria import Above as Above
+    from marketsim.reproduction.criteria import AllOf as AllOf
+    from marketsim.reproduction.criteria import AtLeast as AtLeast
+    from marketsim.reproduction.criteria import AtMost as AtMost
+    from marketsim.reproduction.criteria import Below as Below
+    from marketsim.reproduction.criteria import Each as Each
+    from marketsim.reproduction.criteria import Falls as Falls
+    from marketsim.reproduction.criteria import Rises as Rises
+    from marketsim.reproduction.criteria import Verdict as Verdict
+    from marketsim.reproduction.criteria import Within as Within
+    from marketsim.reproduction.evidence import Evidence as Evidence
+    from marketsim.reproduction.evidence import Runs as Runs
+    from marketsim.reproduction.measures import Measure as Measure
+    from marketsim.reproduction.measures import Statistic as Statistic
+    from marketsim.reproduction.outcome import Reproduction as Reproduction
+    from marketsim.reproduction.paper import Chart as Chart
+    from marketsim.reproduction.paper import Claim as Claim
+    from marketsim.reproduction.paper import Experiment as Experiment
+    from marketsim.reproduction.paper import Paper as Paper
+    from marketsim.reproduction.running import reproduce as reproduce
     from marketsim.results.result import Result as Result
     from marketsim.results.result import load as load
     from marketsim.scenario.figures import figure as figure
@@ -57,6 +77,17 @@ if TYPE_CHECKING:
     from marketsim.script.stage import Stage as Stage
     from marketsim.simulation import Simulation as Simulation
     from marketsim.simulation import run as run
+    from marketsim.stylised_facts import autocorrelation as autocorrelation
+    from marketsim.stylised_facts import coefficient_of_variation as coefficient_of_variation
+    from marketsim.stylised_facts import excess_kurtosis as excess_kurtosis
+    from marketsim.stylised_facts import leverage_against_size as leverage_against_size
+    from marketsim.stylised_facts import leverage_size_correlation as leverage_size_correlation
+    from marketsim.stylised_facts import log_jarque_bera as log_jarque_bera
+    from marketsim.stylised_facts import log_returns as log_returns
+    from marketsim.stylised_facts import mispricing as mispricing
+    from marketsim.stylised_facts import size_distribution as size_distribution
+    from marketsim.stylised_facts import sizes as sizes
+    from marketsim.stylised_facts import volatility as volatility
 else:
     __all__ = sorted(_HOMES)
 

@@ -22,10 +22,23 @@ MODULES = {
     "marketsim.experiments.reverse": "ReverseStress reverse_stress",
     "marketsim.experiments.sweep_result": "Sweep load_sweep",
     "marketsim.experiments.sweeps": "sweep",
+    "marketsim.reproduction.criteria": (
+        "Above AllOf AtLeast AtMost Below Each Falls Rises Verdict Within"
+    ),
+    "marketsim.reproduction.evidence": "Evidence Runs",
+    "marketsim.reproduction.measures": "Measure Statistic",
+    "marketsim.reproduction.outcome": "Reproduction",
+    "marketsim.reproduction.paper": "Chart Claim Experiment Paper",
+    "marketsim.reproduction.running": "reproduce",
     "marketsim.results.result": "Result load",
     "marketsim.scenario.figures": "figure",
     "marketsim.scenario.scenario": "Scenario",
     "marketsim.script.event": "Event",
     "marketsim.script.stage": "Stage",
     "marketsim.simulation": "Simulation run",
+    "marketsim.stylised_facts": (
+        "autocorrelation coefficient_of_variation excess_kurtosis leverage_against_size "
+        "leverage_size_correlation log_jarque_bera log_returns mispricing size_distribution "
+        "sizes volatility"
+    ),
 }

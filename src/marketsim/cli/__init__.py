@@ -5,7 +5,7 @@ import sys
 import typer
 
 from instruments.errors import InputError
-from marketsim.cli import compare, explain, reverse, scenarios, sweep
+from marketsim.cli import compare, explain, reproduce, reverse, scenarios, sweep
 
 app = typer.Typer(
     help="Simulate financial crises: order books and credit on one audited ledger.",
@@ -17,7 +17,7 @@ app = typer.Typer(
 app.command("list")(scenarios.list_scenarios)
 for command in (
     *(scenarios.show, scenarios.run, scenarios.new, scenarios.check),
-    *(sweep.sweep, compare.compare, explain.explain, reverse.reverse),
+    *(sweep.sweep, compare.compare, explain.explain, reverse.reverse, reproduce.reproduce),
 ):
     app.command()(command)
 

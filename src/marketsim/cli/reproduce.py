@@ -1,0 +1,79 @@
+"""marketsim reproduce."""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from marketsim.cli.options import JsonOption, OverwriteOption, SchedulerOption, WorkersOption
+from marketsim.cli.terminal import plural, progress, say, table, warn
+
+if TYPE_CHECKING:
+    from marketsim.reproduction.outcome import Reproduction
+
+
+def reproduce(
+    paper: Annotated[
+        str | None, typer.Argument(metavar="[PAPER]", help="A published model; by default, all.")
+    ] = None,
+    full: Annotated[bool, typer.Option("--full", help="Use the paper's run counts.")] = False,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="By default under runs/. The same command resumes here."),
+    ] = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    as_json: JsonOption = False,
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Run a paper's experiments, and judge each of its claims."""
+    from marketsim.experiments.job import BAD_INPUT
+    from marketsim.reproduction import catalog, running
+
+    summaries, errors = {}, set[str]()
+    for name in catalog.installed() if paper is None else [paper]:
+        try:
+            with progress(name) as advance:
+                result = running.reproduce(
+                    name,
+                    full=full,
+                    out=out / name if out is not None and paper is None else out,
+                    overwrite=overwrite,
+                    workers=workers,
+                    scheduler=scheduler,
+                    progress=advance,
+                )
+        except KeyboardInterrupt:
+            print("\nStopped. Finished runs are kept: the same command resumes.", file=sys.stderr)
+            raise typer.Exit(130) from None
+        summaries[name] = result.summary
+        errors.update(result.errors)
+        if not as_json:
+            _print_reproduction(result)
+        for message, count in result.errors.most_common(5):
+            warn([f"{name}: {plural(count, 'run')} raised {message}"])
+    if as_json:
+        print(json.dumps(summaries, indent=2))
+    if errors:
+        raise typer.Exit(2 if all(each.startswith(BAD_INPUT) for each in errors) else 1)
+
+
+def _print_reproduction(result: "Reproduction") -> None:
+    from marketsim.reproduction import report
+    from marketsim.reproduction.criteria import Verdict
+    from marketsim.reproduction.outcome import REPORT_FILE
+
+    findings = result.findings
+    say(result.name, bold=True)
+    say(f"{result.paper.citation}\n")
+    rows = ([text.replace("; ", ";\n") for text in report.cells(each)] for each in findings)
+    table([header.lower() for header in report.HEADERS], rows, text="01234")
+    for finding in findings:
+        if finding.note:
+            say(f"{finding.claim}: {finding.note}")
+    say(f"{result.extent}: {report.tally(findings)}.", bold=True)
+    if not result.full and any(each.verdict is Verdict.INCONCLUSIVE for each in findings):
+        say("--full uses the paper's run counts, which may settle what is inconclusive.")
+    say(f"The table and the charts are in {result.folder / REPORT_FILE}\n")

@@ -1,0 +1,1 @@
+"""Holding a published model to the claims of its paper."""
