@@ -14,16 +14,21 @@ class CallQueue:
         self.keys: Ints = np.zeros(0, dtype=np.int64)
         self.payers, self.payees, self.deadlines = self.keys, self.keys, self.keys
         self.amounts: Floats = np.zeros(0)
+        self.cures = self.keys
+        """How long before each deadline the payer is already in default."""
 
     def __len__(self) -> int:
         return len(self.keys)
 
-    def add(self, keys: Ints, payers: Ints, payees: Ints, amounts: Floats, deadlines: Ints) -> None:
+    def add(
+        self, keys: Ints, payers: Ints, payees: Ints, amounts: Floats, deadlines: Ints, cures: Ints
+    ) -> None:
         self.keys = np.append(self.keys, keys)
         self.payers = np.append(self.payers, payers)
         self.payees = np.append(self.payees, payees)
         self.amounts = np.append(self.amounts, amounts)
         self.deadlines = np.append(self.deadlines, deadlines)
+        self.cures = np.append(self.cures, cures)
 
     def called(self, size: int) -> Floats:
         """The sum of the open calls on each key."""
@@ -38,4 +43,4 @@ class CallQueue:
     def keep(self, which: Bools) -> None:
         self.keys, self.amounts = self.keys[which], self.amounts[which]
         self.payers, self.payees = self.payers[which], self.payees[which]
-        self.deadlines = self.deadlines[which]
+        self.deadlines, self.cures = self.deadlines[which], self.cures[which]

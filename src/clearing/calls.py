@@ -11,7 +11,7 @@ from clearing.journal import Journal
 from clearing.ledger import TOLERANCE, Ledger
 from clearing.margin import Margin
 from clearing.payments import clear_payments
-from instruments.arrays import Floats, Ints
+from instruments.arrays import Bools, Floats, Ints
 
 
 class Calls:
@@ -47,11 +47,11 @@ class Calls:
         more = lacking - queue.called(table.pairs)
         rows = rows[more[table.pair[rows]] > self._negligible()[table.borrower[rows]]]
         # The strictest of a pair's contracts sets its deadline.
-        rows = rows[np.argsort(table.grace[rows], kind="stable")]
+        rows = rows[np.argsort((table.grace + table.cure)[rows], kind="stable")]
         pairs, first = np.unique(table.pair[rows], return_index=True)
         rows = rows[first]
         borrowers, lenders = table.borrower[rows], table.lender[rows]
-        queue.add(pairs, borrowers, lenders, more[pairs], self._deadlines(rows))
+        queue.add(pairs, borrowers, lenders, more[pairs], *self._deadlines(rows))
         self._journal.note("margin_call", borrowers, lenders, more[pairs], "collateral is short")
 
     def call_repayment(self, rows: Ints, amounts: Floats, reason: str) -> None:
@@ -65,7 +65,7 @@ class Calls:
             self.repayments.shrink_to(table.due, self._negligible())
             table.due[rows] += amounts
             borrowers, lenders = table.borrower[rows], table.lender[rows]
-            self.repayments.add(rows, borrowers, lenders, amounts, self._deadlines(rows))
+            self.repayments.add(rows, borrowers, lenders, amounts, *self._deadlines(rows))
             self._journal.note_by_pair("repayment_call", borrowers, lenders, amounts, reason)
 
     def collect(self) -> None:
@@ -103,6 +103,13 @@ class Calls:
         queues, now = (self.margin_calls, self.repayments), self._clock.now
         return np.unique(np.concatenate([each.payers[each.deadlines <= now] for each in queues]))
 
+    def in_default(self) -> Bools:
+        """Who has let a call's grace run out, and is in the time allowed for curing that."""
+        late = np.zeros(len(self._ledger.accounts), dtype=bool)
+        for queue in (self.margin_calls, self.repayments):
+            late[queue.payers[queue.deadlines - queue.cures <= self._clock.now]] = True
+        return late
+
     def take_missed(self) -> list[tuple[str, Ints]]:
         """Record the overdue calls, and say who missed which kind."""
         missed = []
@@ -133,17 +140,19 @@ class Calls:
         """Nobody is called, or fails, for a rounding error."""
         return TOLERANCE * self._ledger.size
 
-    def _deadlines(self, rows: Ints) -> Ints:
-        clock = self._clock
+    def _deadlines(self, rows: Ints) -> tuple[Ints, Ints]:
+        """When an unpaid call on each contract is fatal, and how much of the wait is default."""
+        clock, table = self._clock, self._ledger.contracts
         cut_off = clock.time_of(Phase.CUT_OFF)
         if cut_off < clock.now:
             cut_off += clock.step_length
-        grace = np.rint(self._ledger.contracts.grace[rows] * clock.step_length).astype(np.int64)
-        for deadline in np.unique(cut_off + grace).tolist():
+        grace = np.rint(table.grace[rows] * clock.step_length).astype(np.int64)
+        cure = np.rint(table.cure[rows] * clock.step_length).astype(np.int64)
+        for deadline in np.unique(cut_off + grace + cure).tolist():
             if deadline not in self._alarms:
                 self._alarms.add(deadline)
                 clock.call_at(deadline, self._ring, Turn.DEADLINES)
-        return cut_off + grace
+        return cut_off + grace + cure, cure
 
     def _ring(self) -> None:
         self._alarms.discard(self._clock.now)

@@ -44,6 +44,8 @@ class ContractTable:
     matures: Ints
     rolls_over: Bools
     grace: Floats
+    cure: Floats
+    cash_margin: Bools
     seniority: Ints
     drawable: Bools
     """Whether the borrower may ask for more."""

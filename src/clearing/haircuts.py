@@ -1,5 +1,7 @@
 """How the market's haircut on an asset follows its volatility and liquidity."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from instruments.terms import Amount, Share, Terms
@@ -8,6 +10,8 @@ from instruments.terms import Amount, Share, Terms
 class HaircutRule(Terms):
     """Target = base + volatility_weight x excess volatility + spread_weight x excess spread."""
 
+    follows: Literal["volatility", "sale_probability"] = "volatility"
+    """With sale_probability it is the chance of finding no buyer, or the base if that is more."""
     base: float = Field(0.1, ge=0, lt=1)
     """The haircut in calm markets."""
     volatility_weight: Amount = 4.0
@@ -23,8 +27,16 @@ class HaircutRule(Terms):
     max_fall: Share = 0.005
 
     def next(
-        self, haircut: float, base: float, volatility: float, usual_volatility: float, spread: float
+        self,
+        haircut: float,
+        base: float,
+        volatility: float,
+        usual_volatility: float,
+        spread: float,
+        sale_probability: float = 1.0,
     ) -> float:
+        if self.follows == "sale_probability":
+            return max(base, 1 - sale_probability)
         stress = self.volatility_weight * max(
             0.0, volatility - self.calm_volatility * usual_volatility
         ) + self.spread_weight * max(0.0, spread - self.calm_spread)

@@ -26,11 +26,14 @@ class Margin:
         self._prices = ledger.prices.copy()
         rows, shortfalls = self.shortfalls()
         pairs = table.pair[rows]
+        in_cash = table.cash_margin[rows]
         excess = pro_rata(
-            pairs, np.maximum(-shortfalls, 0.0), -total(pairs, shortfalls, table.pairs)
+            pairs, np.maximum(-shortfalls, 0.0) * ~in_cash, -total(pairs, shortfalls, table.pairs)
         )
-        if excess.any():
+        repaid = in_cash & (table.notional[rows] == 0) & (table.pledged[rows] > 0)
+        if excess.any() or repaid.any():
             units = ratio(excess, lending_values(table, rows, self._prices))
+            units[repaid] = np.inf
             ledger.commit(
                 ledger.batch("margin").pledge(rows, -np.minimum(units, table.pledged[rows]))
             )
@@ -53,6 +56,7 @@ class Margin:
         rows = rows[
             (lacking[table.pair[rows]] > 0)
             & (free[table.borrower[rows], table.collateral[rows]] > 0)
+            & ~table.cash_margin[rows]
         ]
         if not len(rows):
             return

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from clearing.clock import Clock
 from clearing.haircuts import HaircutRule
+from clearing.order_flow import OrderFlow
 from clearing.streams import stream
 from clearing.volatility import update_covariance
 from instruments.arrays import Floats, read_only
@@ -26,6 +27,8 @@ class MarketSettings(Terms):
     """Weight of the past in the smoothed spread and depth."""
     history: int = Field(250, ge=2, le=10**5)
     """Steps of returns kept for historical VaR. Those before the opening are drawn."""
+    sale_horizon: int = Field(3, ge=1, le=10**4)
+    """Steps of orders from which the probability of a sale is measured."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,7 @@ class Market:
         """Log of traders' valuation over the fundamental, which price shocks move."""
         self.sentiment_decay = np.ones(len(listed))
         self._news = np.zeros(len(listed))
+        self._in_levels = np.array([each.news == "level" for each in self.securities])
         self._persistence = np.array([each.persistence for each in self.securities])
         self._usual = np.array([each.volatility for each in self.securities])
         self._streams = [stream(seed, "asset", name, "news") for name in listed]
@@ -71,6 +75,9 @@ class Market:
         self.depth = np.full(len(listed), np.inf)
         """Smoothed money value of sales that would, at the bids' slope, take the price to zero."""
         self._smooth_spread = np.zeros(len(listed))
+        self.flow = OrderFlow(len(listed), settings.sale_horizon)
+        self.outstanding = np.zeros(len(listed))
+        """Units that institutions held at the opening."""
         self.base_haircuts = np.array([rule.base for rule in self._rules])
         self.haircuts = self.base_haircuts.copy()
         self._last_close = self.prices.copy()
@@ -107,7 +114,8 @@ class Market:
 
     def revalue(self) -> None:
         """Bring fundamentals up to date with news, shocks and the rate."""
-        view, worth = self.view(), (self.worth * np.exp(self._news)).tolist()
+        news = np.where(self._in_levels, 1 + self._news, np.exp(self._news))
+        view, worth = self.view(), (self.worth * news).tolist()
         values = [each.value(w, view) for each, w in zip(self.securities, worth, strict=True)]
         # A worthless asset keeps a vanishing value, so that returns and ratios stay defined.
         self.fundamentals = np.maximum(values, [1e-12 * each.price for each in self.securities])
@@ -120,6 +128,7 @@ class Market:
                 self.volatility[asset],
                 self._usual[asset],
                 self._smooth_spread[asset],
+                self.flow.sale_probability[asset],
             )
 
     def close(self, spread: Floats, depth: Floats) -> None:

@@ -62,17 +62,21 @@ class System:
         pay_flows(self.ledger, self.market, self.calls, self.journal)
 
     def mark(self) -> None:
-        """Update haircuts, and value what has no venue to price it."""
+        """Update haircuts, and value what needs no trading to price it."""
         if self.channels.haircuts:
             self.market.update_haircuts()
         self.funding.fix_haircuts()
         for asset, value in enumerate(self.market.valuations.tolist()):
             if asset != CASH and asset not in self.exchange.venues:
                 self.ledger.mark(asset, value)
+        for asset, venue in self.exchange.venues.items():
+            if (price := venue.standing_price()) is not None:
+                self.ledger.mark(asset, price)
         self._value_contracts()
 
     def settle(self) -> None:
-        self.exchange.close()
+        if len(ruined := self.exchange.close()):
+            self.defaults.declare(ruined, "insolvent", "the clearing price used up its equity")
         self._value_contracts()
         self.calls.collect()
 

@@ -53,6 +53,10 @@ class Contract(Terms):
     """Whether a loan is renewed at maturity, unless its lender refuses."""
     grace: float = Field(0.0, ge=0, le=10**4)
     """Steps allowed for meeting a call, after the cut-off of the step in which it is made."""
+    cure: float = Field(0.0, ge=0, le=10**4)
+    """Further steps in which a borrower that has missed a call is in default, but may still pay."""
+    cash_margin: bool = False
+    """Whether margin is paid in cash alone: collateral is then neither added nor handed back."""
     spread: Rate = 0.0
     """Interest a year above the policy rate. Their sum is fixed until the next roll-over."""
     collateral: AssetName | None = None

@@ -1,7 +1,7 @@
 """Securities: held in units, issued by the rest of the world."""
 
 import math
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 from pydantic import Field
 
@@ -20,6 +20,8 @@ class Security(Terms):
     """Standard deviation of a step's news about the log of the fundamental."""
     persistence: Share = 0.97
     """Share of past news that is still in the fundamental a step later."""
+    news: Literal["log", "level"] = "log"
+    """With level, news adds a share of its worth, so the fundamental itself is autoregressive."""
 
     def value(self, worth: float, market: MarketView) -> float:
         """The fundamental value of a unit, given its worth after news and shocks."""

@@ -45,6 +45,7 @@ def set_stage(plan: Plan, seed: int) -> Stage:
         population.open_borrowing()
     for population in populations.values():
         population.open_capital()
+    market.outstanding = -system.ledger.positions[OUTSIDE]
     for population in populations.values():
         population.start()
     system.defaults.start()

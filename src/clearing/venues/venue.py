@@ -8,6 +8,7 @@ import numpy as np
 from clearing.clock import Clock
 from clearing.journal import Journal
 from clearing.market import Market
+from clearing.schedules import Authority, Clearing, Schedule
 from instruments.arrays import Floats, Ints
 from instruments.terms import Terms
 
@@ -63,6 +64,10 @@ class Venue(Generic[SettingsT]):
 
     lot = 0.0
     """The smallest quantity that can be traded."""
+    takes_schedules: ClassVar[bool] = False
+    """Whether it defines `post` and `admit`."""
+    cleared = True
+    """False if the last close found no price, and so nothing traded."""
 
     def __init__(
         self, settings: SettingsT, asset: int, clock: Clock, market: Market, journal: Journal
@@ -78,10 +83,22 @@ class Venue(Generic[SettingsT]):
         """The largest sizes that the venue accepts, up to these."""
         return sizes
 
+    def standing_price(self) -> float | None:
+        """The price at which it will trade in this step, if that is known before any order."""
+        return None
+
     def open(self) -> None:
         """Begin a step's trading."""
 
     def submit(self, ids: Ints, orders: Orders) -> None:
+        raise NotImplementedError
+
+    def post(self, schedule: Schedule) -> None:
+        """Enter a demand schedule for the next clearing."""
+        raise NotImplementedError
+
+    def admit(self, authority: Authority) -> None:
+        """Show every clearing to an authority before it is final."""
         raise NotImplementedError
 
     def cancel(self, ids: Ints) -> None:
@@ -98,6 +115,10 @@ class Venue(Generic[SettingsT]):
     def take_fills(self) -> Fills:
         """The fills since this was last called."""
         raise NotImplementedError
+
+    def take_clearing(self) -> Clearing | None:
+        """What the schedules did at the close. The fills are then part of it, at its price."""
+        return None
 
     def close(self) -> Close:
         """End the step's trading, and name the price at which holdings are marked."""

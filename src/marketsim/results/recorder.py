@@ -103,6 +103,8 @@ class Recorder:
         ledger, code = self._system.ledger, self._labels.code
         sheet, count = ledger.balance_sheet(), len(ledger.accounts)
         status = np.where(ledger.accounts.failed, code("failed"), code("active"))
+        if (late := self._system.calls.in_default()).any():
+            status[late] = code("defaulted")
         status[OUTSIDE] = code("outside")
         self._tables["balance_sheets"].add(
             count,
