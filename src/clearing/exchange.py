@@ -11,9 +11,11 @@ from clearing.batch import CASH
 from clearing.channels import Channels
 from clearing.columns import in_turn, ratio, total
 from clearing.delivery import deliver, sell_privately
+from clearing.joint_delivery import deliver_jointly
 from clearing.journal import NOBODY, Journal, Trades
 from clearing.ledger import Ledger
 from clearing.market import Market
+from clearing.schedules import Clearing
 from clearing.venues.venue import NO_ORDER, Fills, Orders, Venue
 from clearing.working_orders import WorkingOrders
 from instruments.arrays import Floats, Ints
@@ -80,6 +82,16 @@ class Exchange:
             )
         return ids
 
+    def venue_for_schedules(self, asset: int) -> Venue[Any]:
+        """Where to post demand schedules for an asset. They are settled with its orders."""
+        if not (venue := self._venue(asset)).takes_schedules:
+            name = self._ledger.assets[asset]
+            raise InputError(
+                f"{name} is traded by demand schedules, which a venue of type {venue.type} does "
+                f'not take: set assets.{name}.venue.type = "walrasian"'
+            )
+        return venue
+
     def cancel(self, asset: int, ids: Ints) -> None:
         self._venue(asset).cancel(ids)
         self._settle(asset)
@@ -120,22 +132,32 @@ class Exchange:
         for asset in self.venues:
             self._settle(asset)
 
-    def close(self) -> None:
-        """Close the venues, settle, and mark every asset: at its fundamental if it has no venue."""
+    def close(self) -> Ints:
+        """Close the venues, settle, and mark every asset: at its fundamental if it has no venue.
+
+        Returns the accounts whose demand schedules said that the price ruins them.
+        """
         prices = self._market.valuations
         spread, depth = np.zeros(len(prices)), np.full(len(prices), np.inf)
         for asset, venue in self.venues.items():
             prices[asset], spread[asset], depth[asset] = venue.close()
+        ruined: list[int] = []
+        for asset, venue in self.venues.items():
+            if (clearing := venue.take_clearing()) is not None:
+                ruined += self._settle_jointly(asset, clearing).tolist()
         self.settle()
         for asset in range(CASH + 1, len(prices)):
             self._ledger.mark(asset, prices[asset])
         self._market.close(spread, depth)
+        return np.array(sorted(set(ruined)), dtype=np.int64)
 
     def cover_needed(self) -> Floats:
         """What the venues' open orders need set aside, by account and asset."""
         self.settle()
         needed = np.zeros_like(self._ledger.positions)
         for asset, working in self._working.items():
+            if not len(working):
+                continue
             sizes = self.venues[asset].remaining(working.ids)
             cover = np.where(working.buys, sizes * working.limits, sizes)
             np.add.at(needed, (working.accounts, np.where(working.buys, CASH, asset)), cover)
@@ -171,9 +193,30 @@ class Exchange:
         )
 
     def _settle(self, asset: int) -> None:
-        venue, working = self.venues[asset], self._working[asset]
-        if not len(working):
+        if not len(self._working[asset]):
             return
+        trades, reasons = self._take_trades(asset)
+        if len(reasons):
+            deliver(self._ledger, trades, "trading", reasons > 0 if reasons.any() else None)
+            self._journal.trades.append(trades)
+            self._note_fire_sales(trades, reasons)
+
+    def _settle_jointly(self, asset: int, clearing: Clearing) -> Ints:
+        count = len(self._ledger.accounts)
+        ordered = forced = np.zeros(count)
+        if len(self._working[asset]):
+            trades, reasons = self._take_trades(asset)
+            units = trades.quantities
+            ordered = total(trades.buyers, units, count) - total(trades.sellers, units, count)
+            # The fills name the rest of the world only for want of a single other party.
+            ordered[OUTSIDE] = 0.0
+            forced = total(trades.sellers, units * (reasons > 0), count)
+            self._note_fire_sales(trades, reasons)
+        return deliver_jointly(self._ledger, self._journal, asset, clearing, ordered, forced)
+
+    def _take_trades(self, asset: int) -> tuple[Trades, Ints]:
+        """Take a venue's fills, and free what was set aside for the orders that are done."""
+        venue, working = self.venues[asset], self._working[asset]
         trades, reasons = self._trades(asset, venue.take_fills())
         accounts, cells, before = (
             working.accounts,
@@ -184,10 +227,7 @@ class Exchange:
         after = np.where(working.buys, sizes * working.limits, sizes)
         self._ledger.reserve(accounts, cells, after - before)
         working.resize(sizes)
-        if len(reasons):
-            deliver(self._ledger, trades, "trading", reasons > 0 if reasons.any() else None)
-            self._journal.trades.append(trades)
-            self._note_fire_sales(trades, reasons)
+        return trades, reasons
 
     def _trades(self, asset: int, fills: Fills) -> tuple[Trades, Ints]:
         """Fills by account, and why each seller was forced."""

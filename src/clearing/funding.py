@@ -9,6 +9,7 @@ from clearing.clock import Clock
 from clearing.collateral import lending_values, release, spare_collateral
 from clearing.columns import by_rank, pro_rata, ratio, total
 from clearing.contract_table import UNSECURED
+from clearing.credit_terms import CreditTerms
 from clearing.graph import ExposureGraph
 from clearing.journal import NOBODY, Journal
 from clearing.ledger import TOLERANCE, Ledger
@@ -34,6 +35,7 @@ class Funding:
         self._calls, self._journal, self._channels = calls, journal, channels
         self.last_resort: Bools = np.zeros(len(ledger.accounts), dtype=bool)
         """Lenders who are asked last, and only for urgent needs."""
+        self.terms = CreditTerms(len(ledger.accounts))
         self._renewed: Ints = np.zeros(0, dtype=np.int64)
         self._forget_wishes()
 
@@ -61,8 +63,8 @@ class Funding:
         """Renew the loans that mature, call those that do not roll over, and end the rest."""
         ledger, table = self._ledger, self._ledger.contracts
         maturing = table.live & (table.matures <= self._clock.step)
-        ending = np.flatnonzero(maturing & table.funded & ~table.rolls_over)
-        self.withdraw(ending, table.notional[ending], "the loan has matured")
+        if len(ending := (maturing & table.funded & ~table.rolls_over).nonzero()[0]):
+            self.withdraw(ending, table.notional[ending], "the loan has matured")
         self._renewed = np.flatnonzero(table.live & table.funded & (maturing | (table.term == 0)))
         table.fix_rates(self._renewed)
         if len(expired := np.flatnonzero(maturing & ~table.funded)):
@@ -73,7 +75,8 @@ class Funding:
     def fix_haircuts(self) -> None:
         """Give today's haircuts to renewed loans and to contracts that are margined daily."""
         table = self._ledger.contracts
-        table.fix_haircuts(np.append(self._renewed, np.flatnonzero(table.live & ~table.funded)))
+        if (table.collateral != UNSECURED).any():
+            table.fix_haircuts(np.append(self._renewed, np.flatnonzero(table.live & ~table.funded)))
 
     def request(self, borrowers: Ints, wanted: Floats, urgent: Floats | float = 0.0) -> None:
         """Ask to borrow. `urgent` is the part that a borrower cannot do without."""

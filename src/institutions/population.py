@@ -152,7 +152,10 @@ class Population(Generic[SettingsT]):
         """After the step's defaults: act on the close. Orders wait for the next step's trading."""
 
     def figures(self) -> dict[str, float]:
-        """What it adds to the run's summary. Figures of one name add up over populations."""
+        """What it adds to the run's summary. Figures of one name add up over populations.
+
+        A figure that is true or false is true if it is for any of them.
+        """
         return {}
 
     def process(self) -> Generator[simpy.Event, None, None]:
@@ -166,10 +169,11 @@ class Population(Generic[SettingsT]):
             yield clock.next(Phase.FUNDING)
             self.fund()
             yield clock.next(Phase.TRADING)
-            moments = self._timing.uniform(earliest, latest, len(self))
-            self._delays = (moments * (session - 1)).astype(np.int64)
+            if latest:
+                moments = self._timing.uniform(earliest, latest, len(self))
+                self._delays = (moments * (session - 1)).astype(np.int64)
             self.trade()
-            self._delays = np.zeros_like(self._delays)
+            self._delays = np.zeros(len(self), dtype=np.int64)
             yield clock.next(Phase.AUDIT)
             self.review()
 

@@ -39,7 +39,7 @@ class Manifest(Stored):
     name: str
     seed: int
     params: dict[str, bool | int | float | str]
-    summary: dict[str, int | float | None]
+    summary: dict[str, bool | int | float | None]
     warnings: list[str]
     failures: list[FailedInstitution]
     versions: dict[str, str]

@@ -9,7 +9,7 @@ from clearing.journal import Events, Trades
 from instruments.arrays import Floats
 from marketsim.script.stage import Stage
 
-Summary = dict[str, float | int | None]
+Summary = dict[str, bool | int | float | None]
 
 
 class Tally:
@@ -74,7 +74,8 @@ class Tally:
         }
         for population in populations.values():
             for name, value in population.figures().items():
-                summary[name] = (summary.get(name) or 0) + value
+                so_far = summary.get(name) or 0
+                summary[name] = bool(so_far or value) if type(value) is bool else so_far + value
         return summary | self._market_figures()
 
     def _market_figures(self) -> Summary:
