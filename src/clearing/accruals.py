@@ -23,13 +23,12 @@ def pay_flows(ledger: Ledger, market: Market, calls: Calls, journal: Journal) ->
     rates = [each.income(v, view) for each, v in zip(market.securities, values, strict=True)]
     income = ledger.positions @ np.array(rates)
     income[OUTSIDE] = 0.0
-    holders = np.flatnonzero(income)
     flows = table.ask("flows", ~failed[table.borrower])
-    rows = np.flatnonzero(flows)
-
-    signed = np.append(flows[rows], income[holders])
-    if not len(signed):
+    if not (flows.any() or income.any()):
         return
+
+    holders, rows = np.flatnonzero(income), np.flatnonzero(flows)
+    signed = np.append(flows[rows], income[holders])
     debtors = np.append(table.borrower[rows], np.full(len(holders), OUTSIDE))
     creditors = np.append(table.lender[rows], holders)
     payers, payees = (

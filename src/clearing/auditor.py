@@ -42,8 +42,9 @@ class Auditor:
 
     def _check_conservation(self) -> None:
         ledger = self._ledger
-        residue, gross = ledger.positions.sum(axis=0), np.abs(ledger.positions).sum(axis=0)
-        for asset in np.flatnonzero(~(np.abs(residue) <= TOLERANCE * gross)):
+        holdings = ledger.positions.T.copy()  # Sums along a row are several times faster.
+        residue, gross = holdings.sum(axis=1), np.abs(holdings).sum(axis=1)
+        for asset in (~(np.abs(residue) <= TOLERANCE * gross)).nonzero()[0]:
             raise AuditError(
                 f"step {self._step}: {ledger.assets[asset]} is not conserved: the holdings of "
                 f"all accounts differ from its issue by {residue[asset]:.6g}"
@@ -60,22 +61,26 @@ class Auditor:
     def _check_holdings(self, allowed: Floats, open_orders: Floats) -> None:
         ledger, table = self._ledger, self._ledger.contracts
         count, width = ledger.positions.shape
+        strict = ~ledger.may_go_negative
+        short = np.minimum(ledger.positions, 0.0) * strict
+        self._require(short @ ledger.prices, allowed, "is short without permission")
+        if not (table.pledged.any() or ledger.reserved.any() or open_orders.any()):
+            return
         secured = table.collateral != UNSECURED
         cells = table.borrower[secured] * width + table.collateral[secured]
         pledged = total(cells, table.pledged[secured], count * width).reshape(count, width)
         held = np.maximum(ledger.positions, 0.0)
         room = held.copy()
         room[:, CASH] -= pledged[:, CASH]
-        strict = ~ledger.may_go_negative
         for problem, units in (
             ("has pledged more than it holds", np.maximum(pledged - held, 0.0)),
-            ("is short without permission", np.minimum(ledger.positions, 0.0) * strict),
             ("has set aside another amount than its orders need", ledger.reserved - open_orders),
             ("has orders that it cannot cover", np.maximum(open_orders - room, 0.0) * strict),
         ):
             self._require(np.abs(units) @ ledger.prices, allowed, problem)
 
     def _require(self, gap: Floats, allowed: Floats, problem: str) -> None:
-        for account in np.flatnonzero(~(np.abs(gap) <= allowed)):
+        if not (within := np.abs(gap) <= allowed).all():
+            account = int(np.argmin(within))
             name = self._ledger.accounts.names[account]
             raise AuditError(f"step {self._step}: {name} {problem}, by {gap[account]:.6g}")

@@ -95,6 +95,12 @@ def _columns(amounts: ArrayLike, *keys: ArrayLike) -> tuple[NDArray[Any], ...]:
     shape = np.broadcast(amount, *key).shape or (1,)
     # Copied, since the caller's columns may be the very ones that the batch will change.
     return (
-        np.full(shape, amount).ravel(),
-        *(each.ravel() if each.shape == shape else np.full(shape, each).ravel() for each in key),
+        _filled(shape, amount),
+        *[each.ravel() if each.shape == shape else _filled(shape, each) for each in key],
     )
+
+
+def _filled(shape: tuple[int, ...], values: NDArray[Any]) -> NDArray[Any]:
+    column = np.empty(shape, values.dtype)
+    column[...] = values
+    return column.ravel()

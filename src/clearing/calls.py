@@ -7,6 +7,7 @@ import numpy as np
 from clearing.call_queue import CallQueue
 from clearing.clock import Clock, Phase, Turn
 from clearing.columns import in_turn, pro_rata, total
+from clearing.contract_table import UNSECURED
 from clearing.journal import Journal
 from clearing.ledger import TOLERANCE, Ledger
 from clearing.margin import Margin
@@ -40,6 +41,8 @@ class Calls:
     def call_margin(self) -> None:
         """Call for whatever each borrower's free collateral does not cover."""
         table, queue = self._ledger.contracts, self.margin_calls
+        if not len(queue) and (table.collateral == UNSECURED).all():
+            return
         self._margin.revalue()
         rows, shortfalls = self._margin.shortfalls()
         lacking = total(table.pair[rows], shortfalls, table.pairs)
@@ -72,6 +75,8 @@ class Calls:
         """Pay what can be paid, in one clearing: earliest deadline first, and ties pro rata."""
         ledger, table = self._ledger, self._ledger.contracts
         margin, repayments = self.margin_calls, self.repayments
+        if not len(margin) and not len(repayments):
+            return
         if len(margin):
             self._margin.top_up()
         rows, shortfalls = self._refresh()

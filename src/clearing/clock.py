@@ -84,9 +84,9 @@ class Clock:
 
     def at(self, time: int, turn: Turn = Turn.INSTITUTIONS) -> simpy.Event:
         """An event for a process to yield, which fires at a time."""
-        if time < self.now:
-            raise ValueError(f"time {time} has passed: it is now {self.now}")
-        return _Moment(self.env, time - self.now, turn)
+        if time < (now := self.now):
+            raise ValueError(f"time {time} has passed: it is now {now}")
+        return _Moment(self.env, time - now, turn)
 
     def call_at(
         self, time: int, action: Callable[[], None], turn: Turn = Turn.INSTITUTIONS
@@ -95,5 +95,6 @@ class Clock:
 
     def next(self, phase: Phase, turn: Turn = Turn.INSTITUTIONS) -> simpy.Event:
         """An event that fires when the phase next begins."""
-        time = self.time_of(phase, max(self.step, 1))
-        return self.at(time if time > self.now else time + self.step_length, turn)
+        now = self.now
+        delay = self.time_of(phase, max(now // self.step_length, 1)) - now
+        return _Moment(self.env, delay if delay > 0 else delay + self.step_length, turn)

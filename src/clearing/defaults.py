@@ -74,7 +74,9 @@ class Defaults:
         return (self.capital() < least) & (least > 0)
 
     def declare_breaches(self) -> None:
-        self.declare(np.flatnonzero(self.in_breach()), "breach", "capital fell below its minimum")
+        if self.least_capital.any():
+            breached = np.flatnonzero(self.in_breach())
+            self.declare(breached, "breach", "capital fell below its minimum")
 
     def declare(self, accounts: Ints, cause: str, reason: str = "") -> None:
         """Fail these accounts now. Their contracts are closed out in the defaults phase."""
@@ -102,8 +104,9 @@ class Defaults:
     def resolve(self) -> None:
         """Close out the failed, and then those whom their failure ruins, until nobody is left."""
         accounts, estates = self._ledger.accounts, self.estates
-        estates.revalue()
-        estates.pay_out()
+        if len(estates.claims()):
+            estates.revalue()
+            estates.pay_out()
         while True:
             ruined = self.insolvent() & ~accounts.may(Permission.NEGATIVE_EQUITY)
             self.declare(np.flatnonzero(ruined), "insolvent", "losses used up its equity")

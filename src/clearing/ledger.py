@@ -11,6 +11,7 @@ from clearing.batch import CASH, Batch
 from clearing.clock import Clock
 from clearing.columns import total
 from clearing.contract_table import UNSECURED, ContractTable
+from clearing.ledger_kernels import NO_SUCH_CELL, NOT_A_NUMBER, add_up, post
 from instruments.arrays import Bools, Floats, Ints, read_only
 
 DUST = 1e-12
@@ -92,13 +93,9 @@ class Ledger:
 
     def count_balance_sheet(self) -> BalanceSheet:
         """Add up every holding and contract afresh."""
-        table, count = self.contracts, len(self.accounts)
-        held, value = self._positions * self._prices, table.value
-        assets = np.maximum(held, 0.0).sum(axis=1) + total(table.lender, value.clip(0.0), count)
-        debts = np.maximum(-held, 0.0).sum(axis=1) + total(table.borrower, value.clip(0.0), count)
-        if np.any(value < 0):
-            assets += total(table.borrower, np.maximum(-value, 0.0), count)
-            debts += total(table.lender, np.maximum(-value, 0.0), count)
+        table = self.contracts
+        parties = table.lender, table.borrower
+        assets, debts = add_up(self._positions, self._prices, *parties, table.value)
         return BalanceSheet(read_only(assets), read_only(debts), read_only(assets - debts))
 
     def commit(self, batch: Batch) -> None:
@@ -125,7 +122,8 @@ class Ledger:
         notional, due = table.notional, table.due
         if batch.resizes:
             notional = self._resized(batch, notional_change, size)
-            due = np.clip(due + np.minimum(notional - table.notional, 0.0), 0.0, notional)
+            if due.any():
+                due = (due + np.minimum(notional - table.notional, 0.0)).clip(0.0, notional)
         units, pledged = table.pledged, self._pledged
         if batch.pledges:
             units, pledged = self._repledged(batch, dust)
@@ -178,30 +176,27 @@ class Ledger:
     def _post_entries(self, batch: Batch, gains: dict[str, Floats]) -> tuple[Floats, Floats]:
         """The holdings after a batch's entries, and the gross value that each account moves."""
         count, width = self._positions.shape
-        if not batch.entries:
-            return self._positions.copy(), np.zeros(count)
-        accounts = np.concatenate([entry.accounts for entry in batch.entries])
-        assets = np.concatenate([entry.assets for entry in batch.entries])
-        quantities = np.concatenate([entry.quantities for entry in batch.entries])
-        if np.any((accounts < 0) | (accounts >= count) | (assets < 0) | (assets >= width)):
-            raise LedgerError(f"{self._when()}: {batch.cause}: no such account or asset")
-        if not np.isfinite(quantities).all():
-            name = self.accounts.names[accounts[~np.isfinite(quantities)][0]]
-            raise LedgerError(f"{self._when()}: {batch.cause}: {name}'s amount is not a number")
-        gross = np.abs(quantities)
-        residue = total(assets, quantities, width)
-        for asset in np.flatnonzero(np.abs(residue) > TOLERANCE * total(assets, gross, width)):
-            name = self.accounts.names[accounts[np.argmax(gross * (assets == asset))]]
-            raise AuditError(
-                f"{self._when()}: {batch.cause}: the postings of {self.assets[asset]}, the "
-                f"largest to {name}, are out of balance by {residue[asset]:.6g}"
-            )
-        for entry in batch.entries:
-            values = entry.quantities * self._prices[entry.assets]
-            _add(gains, entry.cause, total(entry.accounts, values, count))
-        change = total(accounts * width + assets, quantities, count * width)
-        moved = total(accounts, gross * self._unit_size[assets], count)
-        return self._positions + change.reshape(count, width), moved
+        change, moved, sums = np.zeros((count, width)), np.zeros(count), np.zeros((2, width))
+        for cause, accounts, assets, quantities in batch.entries:
+            gain = np.zeros(count)
+            scales = self._prices, self._unit_size
+            fault = post(accounts, assets, quantities, *scales, change, moved, sums, gain)
+            if fault == NO_SUCH_CELL:
+                raise LedgerError(f"{self._when()}: {batch.cause}: no such account or asset")
+            if fault == NOT_A_NUMBER:
+                name = self.accounts.names[accounts[~np.isfinite(quantities)][0]]
+                raise LedgerError(f"{self._when()}: {batch.cause}: {name}'s amount is not a number")
+            _add(gains, cause, gain)
+        for asset, (residue, gross) in enumerate(sums.T.tolist()):
+            if abs(residue) > TOLERANCE * gross:
+                accounts = np.concatenate([each.accounts for each in batch.entries])
+                sizes = [np.abs(each.quantities) * (each.assets == asset) for each in batch.entries]
+                name = self.accounts.names[accounts[np.argmax(np.concatenate(sizes))]]
+                raise AuditError(
+                    f"{self._when()}: {batch.cause}: the postings of {self.assets[asset]}, the "
+                    f"largest to {name}, are out of balance by {residue:.6g}"
+                )
+        return self._positions + change, moved
 
     def _check_contracts(self, batch: Batch, rows: Ints, amounts: Floats) -> None:
         bad = ~np.isfinite(amounts) | (~self.contracts.live[rows] & (amounts != 0))
@@ -214,7 +209,7 @@ class Ledger:
         dust = DUST * np.minimum(size[table.lender], size[table.borrower])
         dust = np.maximum(dust, DUST * table.notional)
         notional[(np.abs(notional) <= dust) & (change < 0)] = 0.0
-        for row in np.flatnonzero(notional < 0):
+        for row in (notional < 0).nonzero()[0]:
             raise self._refusal(batch, row, f"would be overpaid by {-notional[row]:.6g}")
         return notional
 
@@ -241,7 +236,7 @@ class Ledger:
         # Only what this batch worsens is refused, and by more than the dust that it sweeps.
         worse = (positions < self._positions) | (pledged > self._pledged)
         short = worse & (spare < -2 * dust) & ~(self.may_go_negative & (pledged == 0))
-        for account, asset in np.argwhere(short):
+        for account, asset in zip(*short.nonzero(), strict=True):
             raise LedgerError(
                 f"{self._when()}: {batch.cause}: {self.accounts.names[account]} is short of "
                 f"{-spare[account, asset]:.6g} {self.assets[asset]} that is not pledged or "

@@ -49,12 +49,12 @@ class Liquidator:
         clock, estates = self._system.clock, self._system.defaults.estates
         while True:
             yield clock.next(Phase.MATURITIES)
-            if estates.opened.any():
+            if estates.opened[self._system.contracts.lender].any():
                 self._call_in_loans()
             yield clock.next(Phase.TRADING)
             session = clock.time_of(Phase.SETTLEMENT) - clock.now
             arrival = clock.now + int(session * self._timing.uniform(0.02, 0.95))
-            if estates.opened.any():
+            if self._system.ledger.positions[estates.opened, CASH + 1 :].any():
                 self._sell_privately()
                 self._offer(arrival)
 
