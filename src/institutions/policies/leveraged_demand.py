@@ -1,0 +1,148 @@
+"""The demand of traders who choose a portfolio by their forecast and a debt by their equity."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from clearing.credit_terms import CreditTerms
+from clearing.jit import kernel
+from clearing.schedules import Demand, Schedule
+from institutions.policies.forecasts import ERROR, GAP, LEVEL, SLOPE, SWING, TILT
+from instruments.arrays import Bools, Floats, Ints
+from instruments.terms import Share, Terms
+
+# The rows of the kernel's table. The forecasts come first.
+_UNITS, _CASH, _DEBT, _RATE, _ACTIVE, _MOST, _BELOW, _SLOWED, _SUPPORTED, _UP, _DOWN = range(6, 17)
+_SMALLEST_ERROR = 1e-12
+
+
+class Appetite(Terms):
+    risk_aversion: float = Field(4.0, gt=0, le=10**6)
+    """The share of the balance sheet in the asset is the forecast over this times its error."""
+    most_short: Share = 1.0
+    """The largest short position, as a share of the balance sheet."""
+    target_leverage: float = Field(25.0, ge=0, le=10**4)
+    """Debt over expected equity."""
+    credit_friction: Share = 0.0
+    """The share of an agreed change in debt that does not happen in the step."""
+
+
+class Books(NamedTuple):
+    """The members' balance sheets before they trade."""
+
+    units: Floats
+    cash: Floats
+    debt: Floats
+    debt_rates: Floats
+    """For one step."""
+    active: Bools
+
+
+class Decisions(NamedTuple):
+    demand: Demand
+    forecasts: Floats
+    supported: Bools
+
+
+class LeveragedDemand(Schedule):
+    """The trial price moves forecasts, equity, the credit on offer, and who is ruined.
+
+    With `rolled_over`, the lender may refuse new credit but takes none back.
+    """
+
+    def __init__(
+        self,
+        accounts: Ints,
+        lines: Ints,
+        appetite: Appetite,
+        forecasts: Floats,
+        books: Books,
+        credit: CreditTerms,
+        cash_rate: float = 0.0,
+        rolled_over: bool = False,
+    ) -> None:
+        self.accounts, self.lines = accounts, lines
+        self._table = table = np.empty((_DOWN + 1, len(accounts)))
+        table[:_UNITS] = forecasts
+        table[_UNITS], table[_CASH], table[_DEBT], table[_RATE], table[_ACTIVE] = books
+        table[_MOST], table[_BELOW] = credit.most_leverage[accounts], credit.support_below[accounts]
+        table[_SLOWED] = credit.support_friction[accounts]
+        table[_SUPPORTED] = credit.supported[accounts]
+        # Taken once here, these leave the search with no exponential for each member.
+        table[_UP] = np.exp(table[LEVEL] + table[SWING])
+        table[_DOWN] = np.exp(table[LEVEL] - table[SWING])
+        self._constants = np.array(
+            [
+                appetite.risk_aversion,
+                appetite.most_short,
+                appetite.target_leverage,
+                appetite.credit_friction,
+                cash_rate,
+                forecasts[SLOPE].min(),
+                rolled_over,
+            ]
+        )
+
+    def excess(self, price: float) -> float:
+        return _excess(self._table, self._constants, price)
+
+    def at(self, price: float) -> Demand:
+        return self.decisions(price).demand
+
+    def decisions(self, price: float) -> Decisions:
+        units, borrowing, ruined, forecasts, supported = _decide(
+            self._table, self._constants, price
+        )
+        return Decisions(Demand(units, borrowing, ruined), forecasts, supported)
+
+
+@kernel
+def _excess(table: Floats, constants: Floats, price: float) -> float:
+    return float(_decide(table, constants, price)[0].sum())
+
+
+@kernel
+def _decide(
+    table: Floats, constants: Floats, price: float
+) -> tuple[Floats, Floats, Bools, Floats, Bools]:
+    aversion, most_short, leverage, friction, cash_rate, slope, rolled_over = constants
+    count = table.shape[1]
+    orders, borrowing, forecasts = np.zeros(count), np.zeros(count), np.zeros(count)
+    ruined, supported = np.zeros(count, np.bool_), np.zeros(count, np.bool_)
+    log_price, safe_return = math.log(price), math.log1p(cash_rate)
+    # All who revert to a valuation do so at one speed.
+    reverted = price * math.exp(slope * log_price)
+    for each in range(count):
+        if not table[_ACTIVE, each]:
+            continue
+        units, cash, debt = table[_UNITS, each], table[_CASH, each], table[_DEBT, each]
+        equity = units * price + cash - debt
+        if equity <= 0:
+            orders[each], ruined[each] = -units, True
+            continue
+
+        trend = table[GAP, each] + table[TILT, each] * price
+        signal = (trend > 0) - (trend < 0)
+        forecast = table[LEVEL, each] + table[SLOPE, each] * log_price + table[SWING, each] * signal
+        if table[SLOPE, each]:
+            expected = reverted * table[_UP, each]
+        else:
+            expected = price * (table[_UP if signal > 0 else _DOWN, each] if signal else 1.0)
+        share = (forecast - safe_return) / (aversion * max(table[ERROR, each], _SMALLEST_ERROR))
+        share = min(max(share, -most_short), 1.0)
+
+        rate, worth = table[_RATE, each], expected * units + cash * (1 + cash_rate)
+        wanted = max(0.0, leverage * (worth - debt) / (1 + leverage * rate))
+        supply = max(equity * table[_MOST, each], rolled_over * debt)
+        change = min(wanted, supply) - debt
+        cut = supply < table[_BELOW, each] * debt
+        helped = supply <= wanted and (cut or table[_SUPPORTED, each] > 0)
+        slowed = max(friction, table[_SLOWED, each]) if helped and change < 0 else friction
+        change *= 1 - slowed
+
+        size = max(0.0, worth + change - rate * (debt + change))
+        orders[each], borrowing[each] = share * size / expected - units, change
+        forecasts[each], supported[each] = forecast, helped
+    return orders, borrowing, ruined, forecasts, supported
