@@ -24,7 +24,6 @@ def pay_flows(ledger: Ledger, market: Market, calls: Calls, journal: Journal) ->
     rates = [each.income(v, view) for each, v in zip(market.securities, values, strict=True)]
     income = ledger.positions @ np.array(rates)
     income[OUTSIDE] = 0.0
-    holders = np.flatnonzero(income)
     flows = table.ask("flows", ~failed[table.borrower])
     if (expiring := ~table.funded & (table.matures <= view.step)).any():
         flows += table.ask("value", expiring & ~failed[table.borrower])
@@ -32,11 +31,11 @@ def pay_flows(ledger: Ledger, market: Market, calls: Calls, journal: Journal) ->
         less = np.maximum(flows[negative], -table.notional[negative])
         ledger.commit(ledger.batch("interest").resize(negative, less))
         flows[negative] = 0.0
-    rows = np.flatnonzero(flows)
-
-    signed = np.append(flows[rows], income[holders])
-    if not len(signed):
+    if not (flows.any() or income.any()):
         return
+
+    holders, rows = np.flatnonzero(income), np.flatnonzero(flows)
+    signed = np.append(flows[rows], income[holders])
     debtors = np.append(table.borrower[rows], np.full(len(holders), OUTSIDE))
     creditors = np.append(table.lender[rows], holders)
     payers, payees = (

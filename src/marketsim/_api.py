@@ -30,6 +30,14 @@ MODULES = {
     "marketsim.inputs.options": "ReadOptions",
     "marketsim.inputs.prices": "read_prices",
     "marketsim.inputs.stress_tables": "read_banking_system",
+    "marketsim.reproduction.criteria": (
+        "Above AllOf AtLeast AtMost Below Each Falls Rises Verdict Within"
+    ),
+    "marketsim.reproduction.evidence": "Evidence Runs",
+    "marketsim.reproduction.measures": "Measure Statistic",
+    "marketsim.reproduction.outcome": "Reproduction",
+    "marketsim.reproduction.paper": "Chart Claim Experiment Paper",
+    "marketsim.reproduction.running": "reproduce",
     "marketsim.results.result": "Result load",
     "marketsim.scenario.figures": "figure",
     "marketsim.scenario.scenario": "Scenario",
@@ -37,4 +45,9 @@ MODULES = {
     "marketsim.script.stage": "Stage",
     "marketsim.simulation": "Simulation run",
     "marketsim.stress_tests.stress": "StressResult stress",
+    "marketsim.stylised_facts": (
+        "autocorrelation coefficient_of_variation excess_kurtosis leverage_against_size "
+        "leverage_size_correlation log_jarque_bera log_returns mispricing size_distribution "
+        "sizes volatility"
+    ),
 }

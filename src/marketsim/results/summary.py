@@ -10,7 +10,7 @@ from instruments.arrays import Floats
 from instruments.errors import InputError
 from marketsim.script.stage import Stage
 
-Summary = dict[str, float | int | None]
+Summary = dict[str, bool | int | float | None]
 
 
 class Tally:
@@ -72,7 +72,8 @@ class Tally:
             for name, value in population.figures().items():
                 if name in ours:
                     raise InputError(f"populations.{key}: the figure {name!r} is taken: rename it")
-                summary[name] = (summary.get(name) or 0) + value
+                so_far = summary.get(name) or 0
+                summary[name] = bool(so_far or value) if type(value) is bool else so_far + value
         return summary | self._market_figures()
 
     def _market_figures(self) -> Summary:
