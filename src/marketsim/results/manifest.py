@@ -39,7 +39,7 @@ class Manifest(Stored):
     name: str
     seed: int
     params: dict[str, bool | int | float | str]
-    summary: dict[str, int | float | None]
+    summary: dict[str, bool | int | float | None]
     warnings: list[str]
     assumptions: list[str] = []
     """What was assumed to fill the gaps in the user's data."""
