@@ -26,7 +26,7 @@ class Bracket(NamedTuple):
 def find_price(
     excess: Callable[[float], float], start: float, first_step: float, reach: float
 ) -> Bracket | None:
-    """Walk from `start` the way that excess demand pushes, and close in on the first change of sign.
+    """Walk from `start` the way that excess demand pushes, to the first change of sign.
 
     Steps are in the log of the price, and grow with the distance. None if the sign holds for as
     far as `reach`. Demand may jump across zero, which is why the answer is a bracket.

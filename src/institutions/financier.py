@@ -55,7 +55,7 @@ class Financier(Population[FinancierSettings]):
         system.funding.terms.most_leverage[self._negotiating] = most[self._negotiating]
         if len(self._lines):
             equity = np.maximum(system.ledger.balance_sheet().equity, 0.0)
-            self._supply = np.multiply(most, equity, out=most, where=np.isfinite(most))
+            self._supply: Floats = np.multiply(most, equity, out=most, where=np.isfinite(most))
             rows = system.funding.callable(self._lines)
             excess = np.maximum(-self._headroom(), 0.0) * (1 - self.settings.friction)
             amounts = pro_rata(table.borrower[rows], (table.notional - table.due)[rows], excess)
@@ -91,7 +91,8 @@ class Financier(Population[FinancierSettings]):
     def _headroom(self) -> Floats:
         """By account, supply less all the debt that has not been called, whoever lent it."""
         table, ledger = self.system.contracts, self.system.ledger
-        return self._supply - ledger.owed + total(table.borrower, table.due, len(ledger.owed))
+        uncalled = ledger.owed - total(table.borrower, table.due, len(ledger.owed))
+        return self._supply - uncalled
 
     def _interest_rates(self) -> Floats:
         """By account, the mean rate on its debt for one step."""

@@ -11,6 +11,7 @@ from institutions.policies.forecasts import Forecasting, Forecasts
 from institutions.policies.leveraged_demand import Appetite, Books, LeveragedDemand
 from institutions.policies.switching import Strategies, Switching
 from institutions.population import Population, PopulationSettings
+from instruments.arrays import Floats
 from instruments.loans import Loan
 from instruments.terms import ListedAssetName, PopulationName, Rate
 
@@ -61,23 +62,26 @@ class LeveragedTraders(Population[LeveragedTraderSettings]):
         )
         self._forecasts = Forecasts(terms.forecasting, len(self), price, self.stream("forecasts"))
         self.strategies = Strategies(terms.switching, self.equity, lag, self.stream("strategies"))
+        self._overnight = self._cash
         self._collapsed = False
         self._chartist_shares: list[float] = []
 
     def lend(self) -> None:
         if self._cash_rate:
-            ledger = self.system.ledger
-            interest = ledger.positions[self.accounts, CASH] * self._cash_rate * self.active
+            ledger, interest = self.system.ledger, self._overnight * self._cash_rate * self.active
             ledger.commit(ledger.batch("interest").transfer(OUTSIDE, self.accounts, CASH, interest))
 
     def trade(self) -> None:
         system, strategies, active = self.system, self.strategies, self.active
         table, held = system.contracts, system.ledger.positions
         strategies.revise(system.clock.step, active)
+        if not (drawable := table.drawable[self._lines]).all():
+            # A line that has been cut supplies nothing, whatever its lender last said.
+            system.funding.terms.most_leverage[self.accounts[~drawable]] = 0.0
         value = float(system.market.valuations[self._asset])
         books = Books(
             held[:, self._asset][self.accounts],
-            held[:, CASH][self.accounts],
+            self._cash,
             table.notional[self._lines],
             table.rate[self._lines] * system.clock.year_fraction,
             active,
@@ -96,7 +100,7 @@ class LeveragedTraders(Population[LeveragedTraderSettings]):
 
     def review(self) -> None:
         system, active = self.system, self.active
-        members = np.count_nonzero(active)
+        self._overnight, members = self._cash, np.count_nonzero(active)
         if not (self._venue.cleared and members):
             self._collapsed = True
             system.stopped |= self.settings.stops_run
@@ -107,6 +111,10 @@ class LeveragedTraders(Population[LeveragedTraderSettings]):
         self._forecasts.learn(price, decisions.forecasts)
         self.strategies.score(self.equity)
         self._chartist_shares.append(np.count_nonzero(self.strategies.chartist & active) / members)
+
+    @property
+    def _cash(self) -> Floats:
+        return self.system.ledger.positions[:, CASH][self.accounts]
 
     def figures(self) -> dict[str, float]:
         chartist, failed, shares = self.strategies.chartist, ~self.active, self._chartist_shares
