@@ -37,7 +37,7 @@ def graft(trees: Floats, at: Ints, donors: Floats, take: Ints) -> Floats:
 
 
 class Breeding(Terms):
-    """Tournaments of two, subtree crossover and subtree mutation. The best rule always survives."""
+    """Tournaments of two, subtree crossover, and mutation. The best rule always survives."""
 
     rules: int = Field(16, ge=2, le=1000)
     """Rules that each learner keeps."""
@@ -47,6 +47,8 @@ class Breeding(Terms):
     """The most tests on the way to a decision."""
     mutation: Share = 0.2
     """The share of children whose graft is a new random subtree, and not a second parent's."""
+    point_mutation: Share = 0.1
+    """The chance that each node of a child is drawn anew, and again that its threshold alone is."""
 
     def sow(self, random: np.random.Generator, learners: int, features: Floats) -> Floats:
         """Random rules, as learners by rules by nodes. Thresholds are values that have occurred."""
@@ -81,7 +83,16 @@ class Breeding(Terms):
         at = random.integers(2**level - 1, 2 ** (level + 1) - 1)
         take = random.integers(2**level - 1, nodes)
         children = graft(parents.reshape(-1, nodes, 2), at, donors.reshape(-1, nodes, 2), take)
-        return children.reshape(ranked.shape)
+        return self._mutated(random, children.reshape(ranked.shape), features)
+
+    def _mutated(self, random: np.random.Generator, rules: Floats, features: Floats) -> Floats:
+        """Grafts alone cannot mend a poor test near the root without losing all beneath it."""
+        redrawn, moved = random.random((2, *rules.shape[:-1])) < self.point_mutation
+        rules[redrawn] = self.sow(random, len(rules), features)[redrawn]
+        moved &= rules[..., 0] != LEAF
+        columns = rules[moved, 0].astype(np.int64)
+        rules[moved, 1] = features[random.integers(len(features), size=len(columns)), columns]
+        return rules
 
 
 @cache
