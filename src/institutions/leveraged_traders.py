@@ -102,6 +102,10 @@ class LeveragedTraders(Population[LeveragedTraderSettings]):
         system, active = self.system, self.active
         self._overnight, members = self._cash, np.count_nonzero(active)
         if not (self._venue.cleared and members):
+            if not self._collapsed:
+                why = "no price clears its market" if members else "its last member has failed"
+                reason = f"a systemic event befell {self.key} in step {system.clock.step}: {why}"
+                system.journal.note("warning", reason=reason)
             self._collapsed = True
             system.stopped |= self.settings.stops_run
             return

@@ -70,6 +70,7 @@ def test_high_leverage_ends_in_a_recorded_systemic_event(tmp_path):
     last = result.summary["steps"]
     assert result.events.filter(kind="no_clearing")["step"].to_list() == [last]
     assert last < 1000
+    assert f"in step {last}: no price clears" in result.warnings[0]
     result.save(tmp_path / "run")
     assert json.loads((tmp_path / "run/run.json").read_text())["summary"]["systemic"] is True
     assert marketsim.load(tmp_path / "run").summary["systemic"] is True
