@@ -194,7 +194,8 @@ def _survivors(result: Result, population: str | None, burn_in: int = 0) -> pl.L
         if population not in names["population"]:
             raise InputError(unknown("population", population, names["population"]))
         table = table.filter(population=population)
-    return table.filter(pl.col("step") >= burn_in, pl.col("assets") > 0, status="active")
+    working = pl.col("status").is_in(["active", "defaulted"])
+    return table.filter(pl.col("step") >= burn_in, pl.col("assets") > 0, working)
 
 
 def _returns(returns: Result | ArrayLike, asset: str | None, burn_in: int) -> Floats:
