@@ -4,6 +4,10 @@ from pathlib import Path
 
 _HERE = Path(__file__).parent
 
+BASEL_CYCLE = _HERE / "basel_cycle.toml"
 CREDIT_CRUNCH = _HERE / "credit_crunch.toml"
 DEBT_MARKET = _HERE / "debt_market.toml"
+LEVERAGE_CYCLE = _HERE / "leverage_cycle.toml"
+LEVERAGE_CYCLE_REDUCED = _HERE / "leverage_cycle_reduced.toml"
 REPO_RUN = _HERE / "repo_run.toml"
+SLOW_FAST = _HERE / "slow_fast.toml"
