@@ -11,9 +11,9 @@ from institutions.population import MOST_MEMBERS, Population, PopulationSettings
 from instruments.errors import InputError, unknown
 from marketsim.inputs.banking_system import BankingSystem
 from marketsim.scenario.input_files import InputFiles
-from marketsim.scenario.layers import Layer, locate
+from marketsim.scenario.layers import Layer, locate, merge
 from marketsim.scenario.parts import Parts
-from marketsim.scenario.problems import Problems
+from marketsim.scenario.problems import Problems, must_be
 from marketsim.scenario.schema import AssetPlan, ContractPlan, Placement, Plan, RunSettings
 from marketsim.scenario.table_settings import GivenBanks, TableSettings
 from marketsim.scenario.toml_file import Place
@@ -24,6 +24,7 @@ from marketsim.script.events import PolicyChange
 SECTIONS = ("assets", "populations", "contracts", "events")
 TOP_KEYS = (*RunSettings.model_fields, *SECTIONS, "tables", "extends", "plugins", "params")
 _LAST_TIME = 2**62
+MOST_COPIES = 1_000
 
 
 class Checker:
@@ -42,6 +43,7 @@ class Checker:
         settings = problems.check(RunSettings, top, (), other_keys=TOP_KEYS)
         if settings and (settings.steps + 1) * settings.step_length > _LAST_TIME:
             problems.add(("steps",), "runs past the clock's 146,000 years: shorten it")
+        assets, written_as = self._numbered(assets)
         traded = [
             name for name, each in assets.items() if isinstance(each, dict) and each.get("venue")
         ]
@@ -52,7 +54,9 @@ class Checker:
         }
         given = None if data is None else self._given(tables, data, populations, events)
         # Sorted, so that the order in which a file lists them changes no result.
-        planned_assets = {name: self._asset(name, assets[name]) for name in sorted(assets)}
+        planned_assets = {
+            name: self._asset(written_as.get(name, name), assets[name]) for name in sorted(assets)
+        }
         planned = {key: self._population(key, populations[key]) for key in sorted(populations)}
         if not populations:
             problems.add((), 'declares no populations: add one, or extends = "credit-crunch"')
@@ -150,6 +154,29 @@ class Checker:
             key for layer in self._layers for key in layer.positions if str(key[1])[0].isdigit()
         }
 
+    def _numbered(self, tables: dict[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
+        """Replace each asset that has a `count` with that many, numbered as members are.
+
+        A table with the name of one of them changes that one alone. Also returns the table that
+        each of the others came from, which is where its faults are reported.
+        """
+        assets, written_as = dict(tables), {}
+        for key, table in tables.items():
+            if not isinstance(table, dict) or "count" not in table or key == "cash":
+                continue
+            shared = dict(assets.pop(key))
+            count = shared.pop("count")
+            if type(count) is not int or not 1 <= count <= MOST_COPIES:
+                expected = f"a whole number from 1 to {MOST_COPIES:,}"
+                self._problems.add(("assets", key, "count"), must_be(expected, count))
+                self._problems.stop_if_any()
+            for name in PopulationSettings(count=count).member_names(key):
+                if name != key and name in assets:
+                    assets[name] = merge(shared, assets[name])
+                else:
+                    assets[name], written_as[name] = shared, key
+        return assets, written_as
+
     def _asset(self, name: str, value: Any) -> AssetPlan | None:
         problems, place = self._problems, ("assets", name)
         if name == "cash":
@@ -162,6 +189,10 @@ class Checker:
             written = {"type": written} if isinstance(written, str) else written
             venue_type, rest = self._typed("venue type", written, (*place, "venue"))
             if venue_type is not None:
+                # Settings under a type's name apply to it alone, so a parameter can pick the type.
+                kinds = self._parts.families["venue type"]
+                apart = {key: rest.pop(key) for key in kinds if isinstance(rest.get(key), dict)}
+                rest = apart.get(venue_type.type, {}) | rest
                 terms = problems.check(venue_type.Settings, rest, (*place, "venue"), self._names)
                 venue = terms and (venue_type, terms)
         security = kind and problems.check(kind, table, place, self._names, ("venue", "haircut"))
