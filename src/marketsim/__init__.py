@@ -85,6 +85,22 @@ if TYPE_CHECKING:
     from marketsim.script.stage import Stage as Stage
     from marketsim.simulation import Simulation as Simulation
     from marketsim.simulation import run as run
+    from marketsim.stability.cycles import Cycle as Cycle
+    from marketsim.stability.cycles import cycle as cycle
+    from marketsim.stability.equilibria import CriticalValue as CriticalValue
+    from marketsim.stability.equilibria import FixedPoint as FixedPoint
+    from marketsim.stability.equilibria import critical_value as critical_value
+    from marketsim.stability.equilibria import fixed_point as fixed_point
+    from marketsim.stability.equilibria import fixed_points as fixed_points
+    from marketsim.stability.exponents import Lyapunov as Lyapunov
+    from marketsim.stability.exponents import lyapunov as lyapunov
+    from marketsim.stability.maps import Map as Map
+    from marketsim.stability.orbits import Orbit as Orbit
+    from marketsim.stability.orbits import orbit as orbit
+    from marketsim.stability.orbits import poincare_section as poincare_section
+    from marketsim.stability.scans import bifurcation_diagram as bifurcation_diagram
+    from marketsim.stability.scans import regime_map as regime_map
+    from marketsim.stability.scans import scan as scan
     from marketsim.stress_tests.stress import StressResult as StressResult
     from marketsim.stress_tests.stress import stress as stress
     from marketsim.stylised_facts import autocorrelation as autocorrelation

@@ -44,6 +44,14 @@ MODULES = {
     "marketsim.script.event": "Event",
     "marketsim.script.stage": "Stage",
     "marketsim.simulation": "Simulation run",
+    "marketsim.stability.cycles": "Cycle cycle",
+    "marketsim.stability.equilibria": (
+        "CriticalValue FixedPoint critical_value fixed_point fixed_points"
+    ),
+    "marketsim.stability.exponents": "Lyapunov lyapunov",
+    "marketsim.stability.maps": "Map",
+    "marketsim.stability.orbits": "Orbit orbit poincare_section",
+    "marketsim.stability.scans": "bifurcation_diagram regime_map scan",
     "marketsim.stress_tests.stress": "StressResult stress",
     "marketsim.stylised_facts": (
         "autocorrelation coefficient_of_variation excess_kurtosis leverage_against_size "

@@ -2,11 +2,14 @@
 
 import html
 import itertools
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
+import polars as pl
+from plotly.colors import sample_colorscale
 
 from instruments.errors import InputError
 from marketsim.reproduction.evidence import Evidence
@@ -22,6 +25,8 @@ _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "x")
 def draw(chart: Chart, evidence: Evidence) -> go.Figure:
     try:
         data = chart.data(evidence)
+        if chart.kind == "heatmap" and not isinstance(data, go.Figure):
+            data = _heat_map(chart, data)
         if not isinstance(data, go.Figure | Mapping):
             raise InputError("must return a plotly figure, or a dict of series by name")
     except InputError as error:
@@ -35,6 +40,8 @@ def draw(chart: Chart, evidence: Evidence) -> go.Figure:
         yaxis_title_text=_plain(chart.y),
         legend={"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
     )
+    if chart.log_x:
+        figure.update_layout(xaxis_type="log")
     return figure.update_layout(yaxis_type="log") if chart.log_y else figure
 
 
@@ -60,6 +67,33 @@ def _figure(chart: Chart, data: Mapping[Any, Any]) -> go.Figure:
         marker = {"symbol": symbol, "size": 8 if measured else 4}
         figure.add_scatter(name=name, mode=mode, line_dash=dash, marker=marker, **columns)
     return figure
+
+
+def _heat_map(chart: Chart, table: object) -> go.Figure:
+    if not isinstance(table, pl.DataFrame) or table.width < 3:
+        raise InputError("a heat map takes a frame whose first three columns are x, y and the cell")
+    x, y, cells = table.get_columns()[:3]
+    if table.select(x, y).is_duplicated().any():
+        raise InputError(f"a heat map takes one row for each pair of {x.name} and {y.name}")
+    (xs, column), (ys, row) = (np.unique(each.to_numpy(), return_inverse=True) for each in (x, y))
+    bar: dict[str, Any] = {"title": {"text": _plain(chart.z)}}
+    style: dict[str, Any] = {"colorscale": "Viridis"}
+    if not cells.dtype.is_numeric() and cells.null_count() < len(cells):
+        cells = cells.cast(pl.String)
+        # Padded, so that "period 16" comes after "period 2".
+        labels = sorted(
+            cells.drop_nulls().unique(), key=lambda t: re.sub(r"\d+", lambda m: m[0].zfill(20), t)
+        )
+        count = len(labels)
+        cells = cells.replace_strict(labels, range(count), return_dtype=pl.Float64)
+        palette = COLOURS if count <= len(COLOURS) else sample_colorscale("Turbo", count)
+        bands = [((i + end) / count, palette[i]) for i in range(count) for end in (0, 1)]
+        style = {"colorscale": bands, "zmin": -0.5, "zmax": count - 0.5, "hoverinfo": "x+y"}
+        bar |= {"tickvals": list(range(count)), "ticktext": [_plain(each) for each in labels]}
+    grid = np.full((len(ys), len(xs)), np.nan)
+    grid[row, column] = cells.cast(pl.Float64).to_numpy()
+    grid[np.isinf(grid)] = np.nan
+    return go.Figure(go.Heatmap(x=_positions(xs), y=_positions(ys), z=grid, colorbar=bar, **style))
 
 
 def _with_intervals(series: Mapping[Any, Measure]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Any, ClassVar, NamedTuple
 
@@ -116,13 +116,18 @@ class _Trend(Criterion):
     def judge(self, ours: Ours) -> Judgement:
         points = _several(self, ours)
         series = list(points.values())
-        if len(series) < 2 or not all(isinstance(each, Statistic) for each in series):
-            raise InputError("a rise or a fall takes two or more points, from Runs.by()")
+        sampled = all(isinstance(each, Statistic) for each in series)
+        exact = all(isinstance(each, Measure) and each.is_exact for each in series)
+        if len(series) < 2 or not (sampled or exact):
+            raise InputError(
+                "a rise or a fall takes two or more points, from Runs.by(), or all of replicates, "
+                "or all exact"
+            )
         forward, back = (Above(0), Below(0)) if self.rising else (Below(0), Above(0))
-        change = series[-1] - series[0]
+        change = _change(series[0], series[-1])
         verdict = forward.judge(change).verdict
         if verdict is Verdict.REPRODUCED:
-            steps = (back.judge(b - a).verdict for a, b in itertools.pairwise(series))
+            steps = (back.judge(_change(a, b)).verdict for a, b in itertools.pairwise(series))
             if Verdict.REPRODUCED in steps:
                 verdict = Verdict.PARTLY
             elif not all(map(_usable, series)):
@@ -175,6 +180,14 @@ class Each(Criterion):
 
     def judge(self, ours: Ours) -> Judgement:
         return AllOf(dict.fromkeys(_several(self, ours), self.criterion)).judge(ours)
+
+
+def _change(before: Measure, after: Measure) -> Measure:
+    if isinstance(before, Statistic) and isinstance(after, Statistic):
+        return after - before
+    if before.value is None or after.value is None:
+        return Measure(None)
+    return replace(Measure.exact(after.value - before.value), percent=after.percent)
 
 
 def _together(verdicts: set[Verdict]) -> Verdict:

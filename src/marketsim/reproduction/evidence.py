@@ -1,16 +1,14 @@
-"""What claims and charts are computed from: the experiments' runs, and single full runs."""
+"""What claims and charts are computed from: the experiments' runs, single runs, calculations."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any, TypeVar, cast
 
-import numpy as np
 import polars as pl
 
 from instruments.arrays import Floats
 from instruments.errors import InputError, unknown
-from marketsim.experiments import intervals
-from marketsim.reproduction.measures import Statistic
+from marketsim.reproduction.measures import Measure, Statistic
 from marketsim.results.result import Result
 from marketsim.scenario.scenario import Source
 from marketsim.simulation import run
@@ -56,22 +54,19 @@ class Runs:
 
     def mean(self, figure: Column) -> Statistic:
         seeds, values = self._one_point(figure)
-        return _statistic(intervals.mean(values), seeds, values, counted=False)
+        return Measure.mean(values, seeds)
 
     def median(self, figure: Column) -> Statistic:
         return self.quantile(figure, 0.5)
 
     def quantile(self, figure: Column, level: float) -> Statistic:
         seeds, values = self._one_point(figure)
-        estimate = intervals.quantile(values, level)
-        above = values > (estimate.value or 0.0)
-        return _statistic(estimate, seeds, above.astype(np.float64), counted=True)
+        return Measure.quantile(values, level, seeds)
 
     def share(self, condition: Column) -> Statistic:
         """The share of runs in which a figure is true, or an expression holds."""
         seeds, values = self._one_point(condition)
-        estimate = intervals.probability(int(np.count_nonzero(values)), len(values))
-        return _statistic(estimate, seeds, 1.0 * (values != 0), counted=True).as_percent()
+        return Measure.share(values, seeds)
 
     def _points(self, key: str) -> list[Any]:
         if key not in self._whole:
@@ -106,26 +101,43 @@ class Runs:
 class Evidence:
     """`evidence[name]` is an experiment's runs."""
 
-    def __init__(self, scenario: Source, tables: Mapping[str, pl.DataFrame]) -> None:
+    def __init__(
+        self,
+        scenario: Source,
+        tables: Mapping[str, pl.DataFrame],
+        full: bool = False,
+        workers: int | None = None,
+    ) -> None:
+        self.full = full
+        """Whether the paper's own counts were asked for."""
+        self.workers = workers
+        """How many cores a calculation may use. None for all."""
+        self._calculated: dict[Hashable, object] = {}
         self._scenario = scenario
         self._runs = {name: Runs(table) for name, table in tables.items()}
-        self._results: dict[str, Result] = {}
+        self._results: list[tuple[Source, dict[str, Result]]] = []
 
     def __getitem__(self, experiment: str) -> Runs:
         if experiment not in self._runs:
             raise InputError(unknown("experiment", experiment, self._runs))
         return self._runs[experiment]
 
-    def run(self, params: Mapping[str, Any] | None = None, seed: int = 0) -> Result:
+    def run(
+        self, params: Mapping[str, Any] | None = None, seed: int = 0, scenario: Source | None = None
+    ) -> Result:
         """One run with all its tables. Charts that ask for the same run share it."""
+        source = self._scenario if scenario is None else scenario
         key = json.dumps([dict(params or {}), seed], sort_keys=True, default=str)
-        if key not in self._results:
-            self._results[key] = run(self._scenario, params, seed, record="all")
-        return self._results[key]
+        runs = next((runs for known, runs in self._results if known == source), None)
+        if runs is None:
+            self._results.append((source, runs := {}))
+        if key not in runs:
+            runs[key] = run(source, params, seed, record="all")
+        return runs[key]
 
-
-def _statistic(
-    estimate: intervals.Estimate, seeds: list[int], pulls: Floats, counted: bool
-) -> Statistic:
-    scores = dict(zip(seeds, (pulls - pulls.mean()).tolist(), strict=True)) if seeds else {}
-    return Statistic(*estimate, runs=len(seeds), scores=scores, counted=counted)
+    def calculate(self, function: Callable[..., _Found], *arguments: Hashable) -> _Found:
+        """`function(evidence, *arguments)`, computed once for all the claims and charts."""
+        key = (function, arguments)
+        if key not in self._calculated:
+            self._calculated[key] = function(self, *arguments)
+        return cast(_Found, self._calculated[key])

@@ -1,9 +1,16 @@
 """Our estimates with their 95% intervals, and differences and ratios of them, paired by seed."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from instruments.arrays import Floats
+from instruments.errors import InputError
+from marketsim.experiments import intervals
 
 
 @dataclass(frozen=True)
@@ -22,6 +29,38 @@ class Measure:
         """A number with no sampling error, such as a map's fixed point."""
         number = float(value) if math.isfinite(value) else None
         return cls(number, number, number)
+
+    @staticmethod
+    def mean(values: ArrayLike, seeds: Sequence[int] | None = None) -> "Statistic":
+        """The mean of replicates, leaving out those that are not finite.
+
+        Differences and ratios pair them by seed, which by default is their position.
+        """
+        kept, sample = _replicates(values, seeds)
+        return _statistic(intervals.mean(sample), kept, sample, counted=False)
+
+    @staticmethod
+    def median(values: ArrayLike, seeds: Sequence[int] | None = None) -> "Statistic":
+        return Measure.quantile(values, 0.5, seeds)
+
+    @staticmethod
+    def quantile(
+        values: ArrayLike, level: float, seeds: Sequence[int] | None = None
+    ) -> "Statistic":
+        kept, sample = _replicates(values, seeds)
+        estimate = intervals.quantile(sample, level)
+        return _statistic(estimate, kept, 1.0 * (sample > (estimate.value or 0.0)), counted=True)
+
+    @staticmethod
+    def share(values: ArrayLike, seeds: Sequence[int] | None = None) -> "Statistic":
+        """The share of replicates that are true, or not zero."""
+        kept, sample = _replicates(values, seeds)
+        estimate = intervals.probability(int(np.count_nonzero(sample)), len(sample))
+        return _statistic(estimate, kept, 1.0 * (sample != 0), counted=True).as_percent()
+
+    @property
+    def is_exact(self) -> bool:
+        return self.runs is None and self.low == self.high == self.value
 
     def as_percent(self) -> Self:
         """Print it, and its criterion, as a percentage. The numbers stay fractions."""
@@ -112,3 +151,21 @@ class Statistic(Measure):
             shared = max(shared - 0.5, 0.0)
         scale = math.hypot(*self.scores.values()) * math.hypot(*other.scores.values())
         return shared / scale if scale else 0.0
+
+
+def _replicates(values: ArrayLike, seeds: Sequence[int] | None) -> tuple[list[int], Floats]:
+    sample = np.asarray(values, dtype=np.float64)
+    if sample.ndim != 1:
+        raise InputError(f"give one value for each replicate, not an array of shape {sample.shape}")
+    labels = np.arange(len(sample)) if seeds is None else np.asarray(seeds)
+    if not len(labels) == len(set(labels.tolist())) == len(sample):
+        raise InputError(f"give a different seed for each of the {len(sample)} values")
+    usable = np.isfinite(sample)
+    return labels[usable].tolist(), sample[usable]
+
+
+def _statistic(
+    estimate: intervals.Estimate, seeds: list[int], pulls: Floats, counted: bool
+) -> Statistic:
+    scores = dict(zip(seeds, (pulls - pulls.mean()).tolist(), strict=True)) if seeds else {}
+    return Statistic(*estimate, runs=len(seeds), scores=scores, counted=counted)

@@ -26,7 +26,13 @@ class Reproduction:
     """`claims` has a row for each claim, and `charts` a plotly figure for each title."""
 
     def __init__(
-        self, name: str, paper: Paper, full: bool, folder: Path, sweeps: dict[str, Sweep]
+        self,
+        name: str,
+        paper: Paper,
+        full: bool,
+        folder: Path,
+        sweeps: dict[str, Sweep],
+        workers: int | None = None,
     ) -> None:
         self.name, self.paper, self.full, self.folder, self.sweeps = (
             name,
@@ -39,7 +45,7 @@ class Reproduction:
         self.runs = sum(map(len, tables.values()))
         self.errors = Counter(text for t in tables.values() for text in t["error"].drop_nulls())
         """How many runs raised each message. Those runs count towards no claim."""
-        self.evidence = Evidence(paper.scenario, tables)
+        self.evidence = Evidence(paper.scenario, tables, full, workers)
         self.findings = [claim.judge(self.evidence) for claim in paper.claims]
         self.charts = {chart.title: charts.draw(chart, self.evidence) for chart in paper.charts}
 
@@ -61,6 +67,8 @@ class Reproduction:
     @property
     def extent(self) -> str:
         """How much evidence there is, in words."""
+        if not self.sweeps:
+            return f"Calculations alone ({'full' if self.full else 'quick'} counts)"
         raised = f", of which {self.errors.total():,} raised an error" if self.errors else ""
         return f"{self.runs:,} runs ({'full' if self.full else 'quick'} counts){raised}"
 

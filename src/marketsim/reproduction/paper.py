@@ -15,8 +15,9 @@ from marketsim.scenario.scenario import Source
 
 @dataclass(frozen=True, kw_only=True)
 class Experiment:
-    """A sweep of the paper's scenario."""
+    """A sweep of the paper's scenario, or of its own."""
 
+    scenario: Source | None = None
     seeds: int
     full_seeds: int | None = None
     """The paper's own count of runs at each point, if it is not `seeds`."""
@@ -74,7 +75,8 @@ class Chart:
     """`data` returns a plotly figure, or the series to draw by name.
 
     A series is a dict of measures from `Runs.by`, which is drawn with its intervals, or a pair
-    of arrays (x, y), or for a histogram one array.
+    of arrays (x, y), or for a histogram one array. For a heat map, `data` returns a frame whose
+    first three columns are x, y and the cell's number or label.
     """
 
     title: str
@@ -83,7 +85,10 @@ class Chart:
     x: str
     """An axis's title, with its unit."""
     y: str
-    kind: Literal["lines", "points", "bars", "histogram"] = "lines"
+    kind: Literal["lines", "points", "bars", "histogram", "heatmap"] = "lines"
+    z: str = ""
+    """The title of a heat map's colours."""
+    log_x: bool = False
     log_y: bool = False
     caption: str = ""
 
@@ -92,7 +97,7 @@ class Chart:
 class Paper:
     scenario: Source
     citation: str
-    experiments: Mapping[str, Experiment]
+    experiments: Mapping[str, Experiment] = field(default_factory=dict)
     claims: Sequence[Claim]
     charts: Sequence[Chart] = ()
 

@@ -62,9 +62,13 @@ def reproduce(
     scenario = Scenario.load(chosen.scenario)
     name = paper if isinstance(paper, str) else scenario.name
     folder = default_folder(name, full) if out is None else Path(out).expanduser()
+    experiments = chosen.experiments
+    scenarios = {
+        key: scenario if each.scenario is None else Scenario.load(each.scenario)
+        for key, each in experiments.items()
+    }
     _take(folder, name, full, overwrite)
 
-    experiments = chosen.experiments
     seeds = {key: (full and each.full_seeds) or each.seeds for key, each in experiments.items()}
     total = sum(seeds[key] * math.prod(map(len, e.vary.values())) for key, e in experiments.items())
     sweeps, before = {}, 0
@@ -75,7 +79,7 @@ def reproduce(
 
     for key, experiment in experiments.items():
         sweeps[key] = sweep(
-            scenario,
+            scenarios[key],
             experiment.vary,
             seeds=seeds[key],
             params=experiment.params,
@@ -88,7 +92,7 @@ def reproduce(
             progress=advance,
         )
         before += sweeps[key].manifest.runs
-    reproduction = Reproduction(name, chosen, full, folder, sweeps)
+    reproduction = Reproduction(name, chosen, full, folder, sweeps, workers)
     reproduction.write()
     return reproduction
 
