@@ -61,7 +61,10 @@ class Market:
         self._news = np.zeros(len(listed))
         self._in_levels = np.array([each.news == "level" for each in self.securities])
         self._persistence = np.array([each.persistence for each in self.securities])
-        self._usual = np.array([each.volatility for each in self.securities])
+        sizes = [each.news_sizes(clock.year_fraction) for each in self.securities]
+        self._own_size, self._common_size = np.array(sizes).T
+        self._usual = np.hypot(self._own_size, self._common_size)
+        self._common_stream = stream(seed, "market", "news")
         self._streams = [stream(seed, "asset", name, "news") for name in listed]
 
         self.covariance: Floats = np.diag(self._usual**2)
@@ -78,6 +81,8 @@ class Market:
         self.flow = OrderFlow(len(listed), settings.sale_horizon)
         self.outstanding = np.zeros(len(listed))
         """Units that institutions held at the opening."""
+        self.outside_holdings: Floats = np.zeros(len(listed))
+        """The rest of the world's units now, on the ledger: minus what institutions hold."""
         self.base_haircuts = np.array([rule.base for rule in self._rules])
         self.haircuts = self.base_haircuts.copy()
         self._last_close = self.prices.copy()
@@ -108,7 +113,8 @@ class Market:
 
     def draw_news(self) -> None:
         shocks = np.array([each.standard_normal() for each in self._streams])
-        self._news = self._persistence * self._news + self._usual * shocks
+        self._news = self._persistence * self._news + self._own_size * shocks
+        self._news += self._common_size * self._common_stream.standard_normal()
         self.sentiment *= self.sentiment_decay
         self.revalue()
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from clearing.accounts import Accounts
+from clearing.accounts import OUTSIDE, Accounts
 from clearing.accruals import pay_flows
 from clearing.auditor import Auditor
 from clearing.batch import CASH
@@ -43,7 +43,7 @@ class System:
         self.journal = journal = Journal(clock)
         self.contracts = ContractTable(market.view)
         self.ledger = ledger = Ledger(clock, accounts, self.contracts, market.names, market.prices)
-        market.prices = ledger.prices
+        market.prices, market.outside_holdings = ledger.prices, ledger.positions[OUTSIDE]
         self.graph = ExposureGraph(accounts, self.contracts)
         opened = {
             market.index[name]: venue(settings, market.index[name], clock, market, journal)

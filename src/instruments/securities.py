@@ -31,6 +31,10 @@ class Security(Terms):
         """Cash paid to the holder of a unit in this step."""
         return 0.0
 
+    def news_sizes(self, year_fraction: float) -> tuple[float, float]:
+        """Standard deviations of a step's news: its own, and its part in the market's."""
+        return self.volatility, 0.0
+
 
 class Cash(Security):
     """The unit of account. It earns nothing."""

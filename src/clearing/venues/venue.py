@@ -66,6 +66,8 @@ class Venue(Generic[SettingsT]):
     """The smallest quantity that can be traded."""
     takes_schedules: ClassVar[bool] = False
     """Whether it defines `post` and `admit`."""
+    deals_at_once: ClassVar[bool] = False
+    """Whether the rest of the world takes any amount at the last mark. It defines `absorb`."""
     cleared = True
     """False if the last close found no price, and so nothing traded."""
 
@@ -99,6 +101,10 @@ class Venue(Generic[SettingsT]):
 
     def admit(self, authority: Authority) -> None:
         """Show every clearing to an authority before it is final."""
+        raise NotImplementedError
+
+    def absorb(self, units: float) -> None:
+        """Learn of net purchases that were dealt at once, and have settled."""
         raise NotImplementedError
 
     def cancel(self, ids: Ints) -> None:
