@@ -7,6 +7,7 @@ from clearing.contract_table import UNSECURED
 from institutions.bank_opening import BankOpening
 from institutions.policies.deleveraging import Deleveraging
 from institutions.policies.hoarding import Hoarding, sound_ratios, weakness
+from institutions.policies.leverage import LeveragePolicy
 from institutions.policies.limits import LeverageLimit, LiquidityLimit, VarLimit
 from institutions.policies.liquidation import Liquidation
 from institutions.policies.repo_funding import RepoFunding
@@ -20,8 +21,11 @@ class BankSettings(TakerSettings):
     repo: RepoFunding | None = None
     var_limit: VarLimit | None = None
     leverage_limit: LeverageLimit | None = LeverageLimit()
+    leverage_policy: LeveragePolicy | None = None
+    """A target for leverage, given the variance of a step's return on its tradable holdings.
+    Above it the bank sells. Below it, it adds to those holdings with the cash that it can spare."""
     adjustment: Share = 0.05
-    """The share of any excess over those two limits that it sells in a step."""
+    """The share of any excess over those limits, or gap to that target, closed in a step."""
     deleveraging: Deleveraging | None = None
     fail_below: Share = 0.0
     """It is closed when its capital falls below this share of its assets."""
@@ -114,13 +118,34 @@ class Banks(Population[BankSettings]):
         if terms.var_limit is not None:
             share = terms.var_limit.excess(self, self._scenarios, self._var_leeway)
             excess["over its VaR limit"] = terms.adjustment * share[:, None] * held
+        if terms.leverage_policy is not None:
+            gap = self._gap_to_target(terms.leverage_policy, held)
+            shrink = terms.adjustment * np.minimum(-gap, held.sum(axis=1))
+            excess["over its leverage target"] = terms.liquidation.spread(self, held, shrink)
         terms.liquidation.sell(self, self._least_cash() - self.spare_cash, excess)
+        if terms.leverage_policy is not None:
+            # After the sales, or the cash set aside for these orders would look like a shortfall.
+            selling = np.any([values.any(axis=1) for values in excess.values()], axis=0)
+            self._expand(held, terms.adjustment * gap * ~selling)
 
     def review(self) -> None:
         if self.system.clock.step == 1 and self.settings.accustomed:
             self._ease_var_limit()
         if self.settings.deleveraging is not None:
             self.settings.deleveraging.act(self, self.settings.liquidation)
+
+    def _gap_to_target(self, policy: LeveragePolicy, held: Floats) -> Floats:
+        """The assets that each would add to reach its target, or shed if negative."""
+        weights = ratio(held, held.sum(axis=1)[:, None])
+        variance = np.sum((weights @ self.system.market.covariance) * weights, axis=1)
+        return policy.target(variance) * np.maximum(self.equity, 0.0) - self.assets
+
+    def _expand(self, held: Floats, wanted: Floats) -> None:
+        """Buy more of what it holds. Leverage rises as the next step's borrowing refills cash."""
+        budget = np.maximum(np.minimum(wanted, self.spare_cash - self._least_cash()), 0.0)
+        values = held * ratio(budget, held.sum(axis=1))[:, None]
+        for asset in np.flatnonzero(values.any(axis=0)).tolist():
+            self.send(asset, values[:, asset] / self.system.market.prices[asset])
 
     def _ease_var_limit(self) -> None:
         """Done again after the first close, when the books first show what a sale would cost."""
