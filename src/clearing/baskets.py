@@ -1,44 +1,54 @@
-"""Demand for several assets at once, where what is wanted of each depends on all their prices."""
+"""Trades of many accounts in many assets with the rest of the world, settled in one batch."""
 
-from typing import NamedTuple
+import itertools
 
 import numpy as np
 
-from clearing.schedules import NO_LINES, Demand
+from clearing.accounts import OUTSIDE
+from clearing.batch import CASH
+from clearing.collateral import release
+from clearing.columns import total
+from clearing.journal import Trades
+from clearing.system import System
 from instruments.arrays import Floats, Ints
 
-_NUDGE = 1e-7
 
+def deal(system: System, accounts: Ints, assets: Ints, units: Floats) -> None:
+    """Trade with venues that deal at once, and tell each of them its net flow.
 
-class Basket:
-    """A demand schedule over several assets. Asking must change nothing.
-
-    Prices come in the order of `assets`. As with a `Schedule`, nothing is set aside for it.
+    With the price-impact channel off they are told nothing, so that no price moves.
     """
-
-    accounts: Ints
-    assets: Ints
-    lines: Ints = NO_LINES
-    """The loans that its borrowing is drawn on and repays."""
-
-    def at(self, prices: Floats) -> Demand:
-        """Its units have a row a member, and a column an asset."""
-        raise NotImplementedError
-
-    def spending(self, prices: Floats) -> Floats:
-        """Net money spent on each asset. The search calls it often."""
-        spent: Floats = self.at(prices).units.sum(axis=0) * prices
-        return spent
-
-    def slopes(self, prices: Floats) -> Floats:
-        """How spending on each asset (rows) moves with each price (columns)."""
-        spent, steps = self.spending(prices), _NUDGE * prices
-        nudged = np.column_stack([self.spending(prices + step) for step in np.diag(steps)])
-        return (nudged - spent[:, None]) / steps
+    place(system, accounts, assets, units)
+    if system.channels.price_impact:
+        for asset, net in zip(assets.tolist(), units.sum(axis=0).tolist(), strict=True):
+            system.exchange.venues[asset].absorb(net)
 
 
-class BasketTrade(NamedTuple):
-    """What a basket does at the clearing prices."""
+def place(system: System, accounts: Ints, assets: Ints, units: Floats) -> None:
+    """Trade at the ledger's marks, away from any venue. `units` is bought, by account and asset.
 
-    basket: Basket
-    demand: Demand
+    Nothing is set aside first: the ledger refuses the whole batch if anybody cannot pay or deliver.
+    """
+    ledger, count = system.ledger, len(system.accounts)
+    columns, rows = np.nonzero(units.T)
+    if not len(rows):
+        return
+    traders, traded, bought = accounts[rows], assets[columns], units[rows, columns]
+    prices = ledger.prices[traded]
+    batch = ledger.batch("trading").transfer(OUTSIDE, traders, traded, bought)
+    batch.transfer(accounts, OUTSIDE, CASH, units @ ledger.prices[assets])
+    if ledger.contracts.pledged.any():
+        for column, asset in enumerate(assets.tolist()):
+            sold = total(accounts, -units[:, column], count)
+            release(ledger, batch, asset, sold, np.full(count, ledger.prices[asset]))
+    ledger.commit(batch)
+
+    times, sizes = np.full(len(rows), system.journal.now), np.abs(bought)
+    buyers, sellers = np.where(bought > 0, traders, OUTSIDE), np.where(bought > 0, OUTSIDE, traders)
+    bounds = np.searchsorted(columns, np.arange(len(assets) + 1)).tolist()
+    for asset, (first, end) in zip(assets.tolist(), itertools.pairwise(bounds), strict=True):
+        if end > first:
+            part = slice(first, end)
+            system.journal.trades.append(
+                Trades(times[part], asset, prices[part], sizes[part], buyers[part], sellers[part])
+            )
