@@ -49,7 +49,8 @@ class Measure:
     ) -> "Statistic":
         kept, sample = _replicates(values, seeds)
         estimate = intervals.quantile(sample, level)
-        return _statistic(estimate, kept, 1.0 * (sample > (estimate.value or 0.0)), counted=True)
+        above = sample > (estimate.value or 0.0)
+        return _statistic(estimate, kept, above.astype(np.float64), counted=True)
 
     @staticmethod
     def share(values: ArrayLike, seeds: Sequence[int] | None = None) -> "Statistic":

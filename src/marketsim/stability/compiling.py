@@ -50,33 +50,28 @@ class Routine:
         except (ArithmeticError, ValueError) as error:
             if not _arithmetic(error):
                 raise
-            return _FAILED
+            return np.full(1, np.nan)
         if values is None:
             raise InputError(f"the map's {self.role} returned nothing: it must return an array")
         if np.iscomplexobj(values):
-            return _FAILED
+            return np.full(1, np.nan)
         return np.asarray(values, dtype=np.float64).ravel()
 
     def size(self, state: Floats, params: Floats, shocks: Floats) -> int | None:
-        """How many numbers it gives here, or None if its arithmetic fails."""
+        """How many numbers it gives here, or None if this is outside its domain."""
         with np.errstate(all="ignore"):
             values = self(state.copy(), params, shocks)
-        return None if values is _FAILED else len(values)
+        return None if np.isnan(values).all() and len(values) else len(values)
 
     def run(
         self, loop: Callable[..., None], states: Floats, params: Floats, shocks: Floats, width: int
     ) -> Floats:
         """A row of `width` numbers for each row of shocks, NaN where the loop gave none."""
         out = np.full((len(shocks), width), np.nan)
-        states, shocks = (np.require(each, np.float64, "CW") for each in (states, shocks))
+        states, shocks = (np.require(each, np.float64, ("C", "W")) for each in (states, shocks))
         if not is_jitted(self.function):
-            missing = np.full(width, np.nan)
-
-            def padded(*arguments: Floats) -> Floats:
-                return missing if (values := self(*arguments)) is _FAILED else values
-
             with np.errstate(all="ignore"):
-                loop(padded, states, params, shocks, out)
+                loop(self, states, params, shocks, out)
             return out
         with _COMPILING:
             compiled = _compiled(loop, _LOOP)
@@ -112,14 +107,11 @@ class Routine:
             ) from error
 
 
-_FAILED = np.full(1, np.nan)
-
-
 def stretch(jacobians: Floats, normals: Floats, tangents: Floats) -> Floats:
     logs = np.empty((len(jacobians), len(tangents)))
     with _COMPILING:
         compiled = _compiled(loops.stretch, types.void(_STACK, _STACK, _MATRIX, _MATRIX))
-    compiled(jacobians, np.require(normals, np.float64, "CW"), tangents, logs)
+    compiled(jacobians, np.require(normals, np.float64, ("C", "W")), tangents, logs)
     return logs
 
 

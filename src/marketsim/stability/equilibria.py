@@ -152,13 +152,13 @@ def _solve(map: Map, values: Floats, guess: Floats, first: Floats) -> FixedPoint
     if state is None:
         return FixedPoint(map, np.full(size, np.nan), unknown)
     jacobian = map.jacobians(state[None], values, calm)[0]
-    normals = map.normals(state[None], values)[0]
-    if not (np.isfinite(jacobian).all() and np.isfinite(normals).all()):
+    if not np.isfinite(jacobian).all():
         return FixedPoint(map, read_only(state), unknown)
-    if len(normals):
-        free = np.linalg.svd(normals)[2][len(normals) :]
-        jacobian = free @ jacobian @ free.T
     eigenvalues = np.linalg.eigvals(jacobian).astype(np.complex128)
+    # Each invariant gives an eigenvalue of 1. Projecting it out instead would mix variables of
+    # very different sizes, and lose digits.
+    neutral = len(map.invariants(state, values))
+    eigenvalues = eigenvalues[np.argsort(abs(eigenvalues - 1))[neutral:]]
     order = np.lexsort((-eigenvalues.imag, -abs(eigenvalues)))
     return FixedPoint(map, read_only(state), read_only(eigenvalues[order]))
 

@@ -1,7 +1,8 @@
 """The inner loops, written once: numba runs them over a jitted function, and Python over any other.
 
 They fill arrays that the caller owns, so that what was done survives an arithmetic error. Each
-hands the function a copy of the state, which it may change and return.
+hands the function a copy of the state, which it may change and return. numba checks no bounds, so
+an answer of the wrong size, such as a lone NaN, is read as all NaN.
 """
 
 import math
@@ -27,6 +28,8 @@ def iterate(step: Function, states: Floats, params: Floats, shocks: Floats, out:
     state = states[0].copy()
     for t in range(len(out)):
         following = step(state, params, shocks[t])
+        if len(following) != size:
+            return
         for i in range(size):
             if not math.isfinite(following[i]):
                 return
@@ -42,7 +45,7 @@ def evaluate(
     for t in range(len(states)):
         values = function(states[t].copy(), params, shocks[t])
         for i in range(out.shape[1]):
-            out[t, i] = values[i]
+            out[t, i] = values[i] if len(values) == out.shape[1] else math.nan
 
 
 def differentiate(
@@ -72,7 +75,7 @@ def differentiate(
                         state[j] += h if side else -h
                     values = function(state, params, shocks[t])
                     for i in range(outputs):
-                        sides[side, i] = values[i]
+                        sides[side, i] = values[i] if len(values) == outputs else math.nan
                 curved = False
                 for i in range(outputs):
                     if settled[i]:

@@ -136,7 +136,7 @@ class Map:
     ) -> Floats:
         if not len(shocks) or not np.isfinite(states[0]).all():
             return np.full((len(shocks), width), np.nan)
-        # numba checks no bounds, so an answer of the wrong size must be caught before the loop.
+        # The loop would take an answer of the wrong size for a divergence.
         size = routine.size(states[0], values, np.array(shocks[0]))
         if size not in (None, width):
             raise InputError(
