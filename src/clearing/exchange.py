@@ -7,16 +7,20 @@ from typing import Any
 import numpy as np
 
 from clearing.accounts import OUTSIDE, Permission
+from clearing.basket_delivery import BasketDelivery
+from clearing.basket_demand import Basket
 from clearing.batch import CASH
 from clearing.channels import Channels
 from clearing.columns import in_turn, ratio, total
 from clearing.delivery import deliver, sell_privately
+from clearing.joint_clearing import JointClearing
 from clearing.joint_delivery import deliver_jointly
 from clearing.journal import NOBODY, Journal, Trades
 from clearing.ledger import Ledger
 from clearing.market import Market
 from clearing.schedules import Clearing
 from clearing.venues.venue import NO_ORDER, Fills, Orders, Venue
+from clearing.venues.walrasian import Walrasian
 from clearing.working_orders import WorkingOrders
 from instruments.arrays import Floats, Ints
 from instruments.errors import InputError
@@ -40,6 +44,8 @@ class Exchange:
         """The assets that have a venue."""
         self._working = {asset: WorkingOrders() for asset in venues}
         self._reasons = {"": 0}
+        self._baskets: list[Basket] = []
+        self._joined: dict[int, Walrasian] = {}
         self.orders_sent = 0
 
     def submit(self, asset: int, orders: Orders) -> Ints:
@@ -92,6 +98,18 @@ class Exchange:
             )
         return venue
 
+    def post_basket(self, basket: Basket) -> None:
+        """Enter demand for several assets. Their venues then clear together, in this step."""
+        for asset in basket.assets.tolist():
+            if not isinstance(venue := self._venue(asset), Walrasian):
+                name = self._ledger.assets[asset]
+                raise InputError(
+                    f"{name} is cleared together with other assets, which a venue of type "
+                    f'{venue.type} cannot do: make its venue "walrasian"'
+                )
+            self._joined[asset] = venue
+        self._baskets.append(basket)
+
     def cancel(self, asset: int, ids: Ints) -> None:
         self._venue(asset).cancel(ids)
         self._settle(asset)
@@ -140,8 +158,9 @@ class Exchange:
         prices = self._market.valuations
         spread, depth = np.zeros(len(prices)), np.full(len(prices), np.inf)
         for asset, venue in self.venues.items():
-            prices[asset], spread[asset], depth[asset] = venue.close()
-        ruined: list[int] = []
+            if asset not in self._joined:
+                prices[asset], spread[asset], depth[asset] = venue.close()
+        ruined: list[int] = self._close_together(prices).tolist() if self._baskets else []
         for asset, venue in self.venues.items():
             if (clearing := venue.take_clearing()) is not None:
                 ruined += self._settle_jointly(asset, clearing).tolist()
@@ -201,7 +220,25 @@ class Exchange:
             self._journal.trades.append(trades)
             self._note_fire_sales(trades, reasons)
 
+    def _close_together(self, prices: Floats) -> Ints:
+        """Close and settle the venues that baskets join, and write their prices into `prices`."""
+        closes, trades = JointClearing(self._baskets, self._joined, self._ledger.prices).close()
+        self._baskets, self._joined = [], {}
+        prices[list(closes)] = [close.price for close in closes.values()]
+        delivery = BasketDelivery(self._ledger, self._journal, prices)
+        for trade in trades:
+            delivery.add_basket(trade)
+        for asset in closes:
+            if (clearing := self.venues[asset].take_clearing()) is not None:
+                delivery.add_clearing(asset, clearing, *self._take_ordered(asset))
+        return delivery.commit()
+
     def _settle_jointly(self, asset: int, clearing: Clearing) -> Ints:
+        ordered, forced = self._take_ordered(asset)
+        return deliver_jointly(self._ledger, self._journal, asset, clearing, ordered, forced)
+
+    def _take_ordered(self, asset: int) -> tuple[Floats, Floats]:
+        """By account, the net units that orders bought in a clearing, and those sold by force."""
         count = len(self._ledger.accounts)
         ordered = forced = np.zeros(count)
         if len(self._working[asset]):
@@ -212,7 +249,7 @@ class Exchange:
             ordered[OUTSIDE] = 0.0
             forced = total(trades.sellers, units * (reasons > 0), count)
             self._note_fire_sales(trades, reasons)
-        return deliver_jointly(self._ledger, self._journal, asset, clearing, ordered, forced)
+        return ordered, forced
 
     def _take_trades(self, asset: int) -> tuple[Trades, Ints]:
         """Take a venue's fills, and free what was set aside for the orders that are done."""

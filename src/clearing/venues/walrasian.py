@@ -1,6 +1,8 @@
 """A venue that finds the one price at which demand equals supply."""
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -28,11 +30,24 @@ class WalrasianSettings(Terms):
     """The market fails to clear if no price does within this of the last, in logs."""
 
 
+class Trial(NamedTuple):
+    """A clearing that is not yet final."""
+
+    clearing: Clearing
+    filled: Floats
+    """The units that each order trades in it."""
+
+    @classmethod
+    def idle(cls, price: float) -> "Trial":
+        return cls(Clearing(price, [], []), np.zeros(0))
+
+
 class Walrasian(Venue[WalrasianSettings]):
     """Clears demand schedules and limit orders together, once a step, at the close.
 
     Where demand jumps across zero, those whose demand jumps share what is left pro rata. Only
     orders that are good till cancelled outlive a clearing, and fill-or-kill orders are refused.
+    Venues whose assets share a basket are closed together, by a `JointClearing`.
     """
 
     type = "walrasian"
@@ -92,11 +107,20 @@ class Walrasian(Venue[WalrasianSettings]):
         return clearing
 
     def close(self) -> Close:
+        found = self.trial()
+        while found is not None and self.revise(found.clearing):
+            found = self.trial()
+        return self.conclude(found)
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether it has neither orders nor schedules of its own."""
+        return not (self._schedules or len(self._orders))
+
+    def conclude(self, found: Trial | None, jointly: bool = False) -> Close:
+        """Make a trial final, or record that there is no price."""
         schedules, self._schedules = self._schedules, []
         last = float(self.market.prices[self.asset])
-        found = self._clear(schedules, last)
-        while found is not None and (revised := self._intervention(found[0])) is not None:
-            found = self._clear(revised, last)
         self.cleared = found is not None
         if found is None:
             name = self.market.names[self.asset]
@@ -106,20 +130,23 @@ class Walrasian(Venue[WalrasianSettings]):
             return Close(last)
         clearing, filled = found
         self._fill(filled, clearing.price)
-        if not schedules and not filled.any():
+        if not (jointly or schedules or filled.any()):
             return Close(float(self.market.references[self.asset]))
         self._clearing = clearing
         return Close(clearing.price)
 
-    def _intervention(self, clearing: Clearing) -> list[Schedule] | None:
+    def revise(self, clearing: Clearing) -> bool:
+        """Show a clearing to the authorities. True if one of them changes the schedules."""
         for authority in self._authorities:
             if (revised := authority.intervene(clearing)) is not None:
-                return revised
-        return None
+                self._schedules = revised
+                return True
+        return False
 
-    def _clear(self, schedules: list[Schedule], last: float) -> tuple[Clearing, Floats] | None:
-        """The clearing, and the units that each order trades in it."""
-        parts = [schedule.excess for schedule in schedules]
+    def trial(self, *others: Callable[[float], float]) -> Trial | None:
+        """Find the price, and change nothing. `others` give further excess demand at a price."""
+        schedules, last = self._schedules, float(self.market.prices[self.asset])
+        parts = [*(schedule.excess for schedule in schedules), *others]
         if len(self._orders):
             parts.append(lambda price: float(self._willing(price).sum()))
 
@@ -140,10 +167,10 @@ class Walrasian(Venue[WalrasianSettings]):
         near, far, weight = bracket
         demands = [each.at(near).blend(each.at(far), weight) for each in schedules]
         if not len(self._orders):
-            return Clearing(bracket.price, schedules, demands), np.zeros(0)
+            return Trial(Clearing(bracket.price, schedules, demands), np.zeros(0))
         filled = self._willing(near)
         filled += weight * (self._willing(far) - filled)
-        return Clearing(self._within_limits(bracket), schedules, demands), filled
+        return Trial(Clearing(self._within_limits(bracket), schedules, demands), filled)
 
     def _within_limits(self, bracket: Bracket) -> float:
         """A marginal order trades at its limit exactly: no more was set aside for it."""
