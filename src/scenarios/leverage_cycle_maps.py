@@ -96,7 +96,7 @@ VARIABLE_EQUITY = Map(
     shocks=1,
     start=_opening,
 )
-"""Equations 29 to 33. It goes on after the bank's equity is gone, and ends where no price clears."""
+"""Equations 29 to 33. It goes on when the bank has no equity, and ends if no price clears."""
 
 
 def bank_assets(path: Orbit) -> Floats:

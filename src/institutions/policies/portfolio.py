@@ -56,7 +56,8 @@ class Portfolio:
 
     @property
     def units(self) -> Floats:
-        return self._system.ledger.positions[self._cells]
+        units: Floats = self._system.ledger.positions[self._cells]
+        return units
 
     @property
     def cash(self) -> Floats:
