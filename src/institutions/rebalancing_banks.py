@@ -18,6 +18,12 @@ from instruments.errors import InputError
 from instruments.loans import Loan
 from instruments.terms import Amount, ListedAssetName, Positive, Share, Terms
 
+MOST_GROWTH = 100.0
+"""How far a portfolio may grow or shrink. At high leverage one period can multiply it by 1e15,
+and the rounding of such sums would swamp the books once it is small again."""
+WIDEST_PRICES = 1e4
+"""The run has diverged, and ends, once an asset's highest price is this multiple of its lowest."""
+
 
 class Expectations(Terms):
     kind: Literal["adaptive", "exogenous"] = "adaptive"
@@ -75,7 +81,8 @@ class RebalancingBanks(Population[RebalancingBankSettings]):
         self._returns = [np.zeros(len(self._universe))]
         self.risk = Risk(terms.expectations.diversifiable, terms.expectations.systematic)
         self.choices: list[Choice] = []
-        self._ruins = 0
+        self._lowest = self._highest = self._prices
+        self._ruins, self._diverged = 0, False
         self._decide()
         units = self._draw_portfolios(np.full(len(self), terms.size))
         members, assets = np.nonzero(units)
@@ -93,14 +100,14 @@ class RebalancingBanks(Population[RebalancingBankSettings]):
 
     def fund(self) -> None:
         terms = self.settings
-        if len(self._returns) <= terms.period:
-            return
-        if terms.expectations.kind == "adaptive":
-            estimate = estimate_risk(np.array(self._returns), terms.period)
-            self.risk = self.risk.blend(estimate, terms.expectations.memory)
-        self._returns = self._returns[-1:]
-        self._decide()
-        self._renew_books()
+        if len(self._returns) > terms.period:
+            if terms.expectations.kind == "adaptive":
+                estimate = estimate_risk(np.array(self._returns), terms.period)
+                self.risk = self.risk.blend(estimate, terms.expectations.memory)
+            self._returns = self._returns[-1:]
+            self._decide()
+            self._renew_books()
+        self._rescale_outliers()
 
     def trade(self) -> None:
         """Buy or sell the same share of every holding, so as to be back at the chosen leverage."""
@@ -119,6 +126,12 @@ class RebalancingBanks(Population[RebalancingBankSettings]):
         self._earlier_prices, self._prices = self._prices, self.system.ledger.prices[self._universe]
         self._returns.append(ratio(self._prices, self._earlier_prices, otherwise=1.0) - 1)
         self._ruins += int(np.sum((self._earlier_equity > 0) & (self.equity <= 0)))
+        self._lowest = np.minimum(self._lowest, self._prices)
+        self._highest = np.maximum(self._highest, self._prices)
+        if (self._highest > WIDEST_PRICES * self._lowest).any():
+            self._diverged = self.system.stopped = True
+            reason = f"a price has moved {WIDEST_PRICES:,.0f}-fold, so the run ends as diverged"
+            self.system.journal.note("warning", reason=reason)
 
     def figures(self) -> dict[str, float]:
         leverage, assets = np.array(self.choices).T
@@ -132,7 +145,7 @@ class RebalancingBanks(Population[RebalancingBankSettings]):
             "expected_systematic": self.risk.systematic,
         }
         named = {f"{name}_{self.key}": float(value) for name, value in figures.items()}
-        return named | {f"ruins_{self.key}": self._ruins}
+        return named | {f"ruins_{self.key}": self._ruins, "diverged": self._diverged}
 
     def _decide(self) -> None:
         choice = self.settings.choice.choose(self.risk, len(self._universe))
@@ -151,17 +164,30 @@ class RebalancingBanks(Population[RebalancingBankSettings]):
         return ratio(picked * (sizes / picked.sum(axis=1))[:, None], self._earlier_prices)
 
     def _renew_books(self) -> None:
-        terms, ledger, leverage = self.settings, self.system.ledger, self.choices[-1].leverage
+        terms, leverage = self.settings, self.choices[-1].leverage
         kept = leverage * np.maximum(self._earlier_equity, 0.0)
         units = self._draw_portfolios(np.full(len(self), terms.size) if terms.keeps_size else kept)
         change = (units - self._units()) * self.active[:, None]
         baskets.place(self.system, self.accounts, self._universe, change)
         if terms.keeps_size:
             last_gain = units @ (self._prices - self._earlier_prices)
-            needed = (terms.size / leverage + last_gain - self.equity) * self.active
-            ledger.commit(
-                ledger.batch("shareholders").transfer(OUTSIDE, self.accounts, CASH, needed)
-            )
+            self._pay_in((terms.size / leverage + last_gain - self.equity) * self.active)
+
+    def _rescale_outliers(self) -> None:
+        """Scale a runaway balance sheet back to its opening size, leaving its ratios alone."""
+        units = self._units()
+        growth = np.abs(units @ self._prices) * self.active / self.settings.size
+        far = (growth > MOST_GROWTH) | ((growth > 0) & (growth < 1 / MOST_GROWTH))
+        if far.any():
+            change = ratio(np.ones(len(self)), growth * far, otherwise=1.0) - 1
+            capital = change * self.equity
+            baskets.place(self.system, self.accounts, self._universe, units * change[:, None])
+            self._pay_in(capital)
+            self.system.journal.note("rescaled", self.accounts[far], amounts=capital[far])
+
+    def _pay_in(self, capital: Floats) -> None:
+        ledger = self.system.ledger
+        ledger.commit(ledger.batch("shareholders").transfer(OUTSIDE, self.accounts, CASH, capital))
 
     def _units(self) -> Floats:
         return self.system.ledger.positions[self.accounts][:, self._universe]

@@ -13,7 +13,7 @@ from clearing.streams import stream
 from institutions.policies.autoregression import Risk, estimate_risk
 from instruments.arrays import Floats
 from scenarios import SLOW_FAST
-from scenarios.slow_fast_maps import SKELETON, finite
+from scenarios.slow_fast_maps import SKELETON, finite, slow_variances
 
 Params = Mapping[str, float]
 BURN_IN = 3000
@@ -111,18 +111,25 @@ def realised_risk(returns: Floats, horizon: int) -> Risk:
 def engine_gaps(banks: int, periods: int, seed: int) -> dict[str, float]:
     """How far the engine's variances exceed the skeleton's, as shares of them.
 
-    Leverage is 48 and each bank holds 11 assets: table 1's fixed point, in whole numbers. The
-    skeleton's variances are those of the paper's VAR(1), so feeding that the same news and
-    measuring both alike cancels most of the sampling error.
+    Leverage is 48 and each bank holds 11 assets: table 1's fixed point, in whole numbers.
+    "Unpaired" sets the banks' estimator, over the whole run, against the skeleton's formulas.
+    Those are the variances of the paper's VAR(1), so feeding it the engine's news and measuring
+    both alike cancels most of the sampling error: that gives "estimated" and "realised".
     """
-    leverage, held, horizon = 48, 11, 100
-    fixed = {"leverage": leverage, "diversification": held, "rebalancings": horizon}
+    leverage, held, period, long_run = 48.0, 11.0, 100, 10**9
+    fixed = {"leverage": leverage, "diversification": held, "rebalancings": period}
     ours, news = engine_returns({"banks": banks, "periods": periods, **fixed}, seed)
     theirs = mean_field_returns(news, (leverage - 1) / SKELETON.params["liquidity"], held)
+    ratios = {
+        "estimated": np.divide(estimate_risk(ours, period), estimate_risk(theirs, period)),
+        "realised": np.divide(realised_risk(ours, period), realised_risk(theirs, period)),
+        "unpaired": np.divide(
+            np.multiply(estimate_risk(ours, long_run), period / long_run),
+            slow_variances(leverage, held, SKELETON.parameters()),
+        ),
+    }
     return {
-        f"{name}, {how}": mine / other - 1
-        for how, measure in (("estimated", estimate_risk), ("realised", realised_risk))
-        for name, mine, other in zip(
-            ("Σd", "Σu"), measure(ours, horizon), measure(theirs, horizon), strict=True
-        )
+        f"{name} {how}": float(ratio - 1)
+        for how, pair in ratios.items()
+        for name, ratio in zip(("Σd", "Σu"), pair, strict=True)
     }
