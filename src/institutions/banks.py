@@ -138,7 +138,8 @@ class Banks(Population[BankSettings]):
         """The assets that each would add to reach its target, or shed if negative."""
         weights = ratio(held, held.sum(axis=1)[:, None])
         variance = np.sum((weights @ self.system.market.covariance) * weights, axis=1)
-        return policy.target(variance) * np.maximum(self.equity, 0.0) - self.assets
+        target: Floats = policy.target(variance)
+        return target * np.maximum(self.equity, 0.0) - self.assets
 
     def _expand(self, held: Floats, wanted: Floats) -> None:
         """Buy more of what it holds. Leverage rises as the next step's borrowing refills cash."""

@@ -47,8 +47,11 @@ class BaselBankSettings(TakerSettings):
     """How it bids on a venue that takes only orders."""
     shortfall_quantile: float = Field(0.05, gt=0, le=1)
     """The share of steps, the worst, over which its realised shortfall is measured."""
+    runaway: float = Field(1000.0, gt=1, le=10**6)
+    """It has diverged, and acts no more, once no price clears its market, or the price is this
+    factor from the fundamental, or it wants this multiple of the market's opening size as debt."""
     stops_run: bool = True
-    """Whether the run ends when its market cannot clear."""
+    """Whether the run then ends."""
 
 
 class BaselBanks(Population[BaselBankSettings]):
@@ -91,7 +94,9 @@ class BaselBanks(Population[BaselBankSettings]):
         self._shareholders = savers(self, terms.shareholder)
         self._desk = ScheduleDesk(self, self._asset, terms.ladder)
         self._targets, self._equities, self._gains = array("d"), array("d"), array("d")
-        self._collapsed = False
+        self._diverged = False
+        market = abs(system.market.outstanding[self._asset]) * self._price + self.assets.sum()
+        self._most_debt = terms.runaway * market
 
     @property
     def target_leverage(self) -> float:
@@ -110,6 +115,9 @@ class BaselBanks(Population[BaselBankSettings]):
         gap = target * equity - assets
         down = terms.speed if terms.speed_down is None else terms.speed_down
         debt = debt + step * np.where(gap < 0, down, terms.speed) * gap
+        self._diverged |= bool(np.any(np.abs(debt) > self._most_debt))
+        if self._diverged:
+            return
         capital = step * terms.equity_speed * (terms.equity - equity) * self.active
         batch = ledger.batch("borrowing")
         batch.lend(self._loans, (np.maximum(debt, 0.0) - owed) * self.active)
@@ -119,8 +127,9 @@ class BaselBanks(Population[BaselBankSettings]):
         ledger.commit(batch)
 
     def trade(self) -> None:
-        weight = self.settings.weight
-        self._desk.post(FixedWeight(self.accounts, weight, *self._holdings(), self.active))
+        if not self._diverged:
+            weight = self.settings.weight
+            self._desk.post(FixedWeight(self.accounts, weight, *self._holdings(), self.active))
 
     def review(self) -> None:
         terms, system = self.settings, self.system
@@ -130,16 +139,17 @@ class BaselBanks(Population[BaselBankSettings]):
         change = math.log(self._price / self._last_price) * terms.horizon / step
         self.variance += step * terms.forgetting * (change**2 - self.variance)
         self._last_price, self._price = self._price, price
-        if not self._desk.cleared:
-            self._collapsed = True
-            system.stopped |= terms.stops_run
+        # A book always closes at some price, so there a collapse shows only in how far it goes.
+        strayed = abs(math.log(price / system.market.fundamentals[self._asset]))
+        self._diverged |= not self._desk.cleared or strayed > math.log(terms.runaway)
+        system.stopped |= self._diverged and terms.stops_run
 
     def figures(self) -> dict[str, float]:
         equity = np.array(self._equities)
         returns = equity_returns(equity, np.array(self._gains))
         shortfall = realised_shortfall(returns, self.settings.shortfall_quantile)
         figures = {
-            "diverged": self._collapsed,
+            "diverged": self._diverged,
             f"mean_target_leverage_{self.key}": float(np.mean(self._targets)),
             f"steps_without_equity_{self.key}": int(np.sum(equity <= 0)),
         }
