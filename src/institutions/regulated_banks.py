@@ -28,7 +28,7 @@ class RegulatedBankSettings(BaselBankSettings):
                 "is negative: set sigma0_squared = 0 and b below 0, or leverage_limit = 0"
             )
         if self.leverage_limit and math.log(self.leverage_limit / policy.alpha) / policy.b > 700:
-            raise ValueError("leverage_limit is far below alpha, with b near 0: lower alpha")
+            raise ValueError("no sigma0_squared gives so low a leverage_limit: raise it")
         return self
 
     def limited_policy(self) -> LeveragePolicy:

@@ -299,8 +299,8 @@ def _best_reduction(sign: float, evidence: Evidence) -> Measure:
     return Measure.exact(math.log10(scans.price_variation(scans.path())) - lowest)
 
 
-def _over_reaction(_: Evidence) -> Measure:
-    forced, free = scans.path(theta=7, delta_alpha=0.5), scans.path()
+def _against_no_rule(theta: float, delta_alpha: float, _: Evidence) -> Measure:
+    forced, free = scans.path(theta=theta, delta_alpha=delta_alpha), scans.path()
     return Measure.exact(scans.price_variation(forced) / scans.price_variation(free))
 
 
@@ -328,13 +328,26 @@ _POLICIES = [
             "one (figure 8)",
             partial(_best_reduction, sign),
             Within(1, 0.3),
+            note=note,
         )
-        for which, sign in (("sign corrected", 1.0), ("sign as printed", -1.0))
+        for which, sign, note in (
+            ("sign corrected", 1.0, ""),
+            ("sign as printed", -1.0, "Only at the figure's edge, with delta_alpha near 0.7."),
+        )
+    ),
+    *(
+        Claim(
+            f"Variation at theta = 1.5 and delta_alpha = 0.2, over that with no rule, {which}",
+            "low at intermediate values",
+            partial(_against_no_rule, theta, 0.2),
+            Below(0.5),
+        )
+        for which, theta in (("sign corrected", 1.5), ("sign as printed", -1.5))
     ),
     Claim(
         "Variation at theta = 7 and delta_alpha = 0.5, over that with no rule",
         "nearly as high",
-        _over_reaction,
+        partial(_against_no_rule, 7.0, 0.5),
         Above(0.75),
         note=_CORRECTED,
     ),
