@@ -14,6 +14,8 @@ from instruments.errors import InputError
 
 _MOST_NEWTON_STEPS = 30
 _MOST_ROUNDS = 1_000
+_RUNAWAY = 1e100
+"""Unlimited credit can lift prices for ever. To avoid overflow, none clears above this."""
 
 
 class JointClearing:
@@ -39,7 +41,7 @@ class JointClearing:
             venue.revise(trial.clearing) for venue, trial in zip(self._venues, trials, strict=True)
         ):
             trials = self._search()
-        if trials is None:
+        if trials is None or any(trial.clearing.price > _RUNAWAY for trial in trials):
             return {venue.asset: venue.conclude(None) for venue in self._venues}, []
         prices = np.array([trial.clearing.price for trial in trials])
         closes = {

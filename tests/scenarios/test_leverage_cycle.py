@@ -94,6 +94,13 @@ def test_without_both_departures_it_collapses_within_ten_steps(params):
     assert summary["steps"] <= 10
 
 
+def test_a_runaway_bubble_is_a_recorded_outcome():
+    result = run(b=0, alpha=100, **QUIET, **{"assets.stock.venue.reach": 50})
+    assert result.summary["systemic"]
+    assert result.events.filter(kind="no_clearing").height == 3
+    assert 1e90 < by_stock(result).max() <= 1e100
+
+
 def test_dividends_pass_through_the_ledger_and_are_paid_out():
     pnl = run(steps=1, **QUIET).pnl.filter(step=1, institution="bank")
     amounts = dict(pnl.select("cause", "amount").rows())

@@ -61,7 +61,8 @@ class Portfolio:
 
     @property
     def cash(self) -> Floats:
-        return self._system.ledger.positions[self._owner.accounts, CASH]
+        cash: Floats = self._system.ledger.positions[self._owner.accounts, CASH]
+        return cash
 
     @property
     def cleared(self) -> bool:
