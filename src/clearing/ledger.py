@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from clearing.accounts import Accounts, Permission
+from clearing.accounts import OUTSIDE, Accounts, Permission
 from clearing.batch import CASH, Batch
 from clearing.clock import Clock
 from clearing.columns import total
@@ -15,7 +15,7 @@ from clearing.ledger_kernels import NO_SUCH_CELL, NOT_A_NUMBER, add_up, post
 from instruments.arrays import Bools, Floats, Ints, read_only
 
 DUST = 1e-12
-"""A balance this small beside its owner's size is rounding error, and becomes zero."""
+"""A balance this small beside its owner's size is rounding error, and goes to the outside."""
 TOLERANCE = 1e-9
 """Books must balance to this share of the gross amounts involved."""
 
@@ -127,7 +127,11 @@ class Ledger:
         units, pledged = table.pledged, self._pledged
         if batch.pledges:
             units, pledged = self._repledged(batch, dust)
-        positions[(np.abs(positions) < dust) & (positions != self._positions)] = 0.0
+        swept = (np.abs(positions) < dust) & (positions != self._positions)
+        swept[OUTSIDE] = False
+        if swept.any():
+            positions[OUTSIDE] += positions.sum(axis=0, where=swept)
+            positions[swept] = 0.0
         self._check_holdings(batch, positions, pledged, dust)
 
         self._positions[:], self._pledged[:] = positions, pledged

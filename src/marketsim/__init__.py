@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from clearing.impact import price_impact as price_impact
     from clearing.ledger import AuditError as AuditError
     from clearing.ledger import LedgerError as LedgerError
+    from clearing.schedules import Demand as Demand
+    from clearing.schedules import Schedule as Schedule
     from clearing.venues.venue import Close as Close
     from clearing.venues.venue import Fills as Fills
     from clearing.venues.venue import Orders as Orders

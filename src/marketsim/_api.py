@@ -6,6 +6,7 @@ MODULES = {
     "clearing.clock": "Phase",
     "clearing.impact": "average_impact liquidation_cost price_impact",
     "clearing.ledger": "AuditError LedgerError",
+    "clearing.schedules": "Demand Schedule",
     "clearing.venues.venue": "Close Fills Orders Venue",
     "clearing.volatility": "ewma_covariance",
     "institutions.backtest": "backtest_var",

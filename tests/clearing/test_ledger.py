@@ -141,3 +141,17 @@ def test_the_tolerance_is_relative(scale):
     sim.system.ledger._positions[B, CASH] += 1e-7 * scale
     with pytest.raises(AuditError, match="step 0: b has"):
         sim.run()
+
+
+def test_rounding_from_holdings_that_were_once_large_is_no_alarm():
+    sim = simulation({"a": holder(0.1), "b": holder(0.3)}, steps=3)
+
+    def there_and_back():
+        for parties in ((OUTSIDE, A), (A, OUTSIDE)):
+            yield sim.clock.next(Phase.DEFAULTS)
+            ledger = sim.system.ledger
+            ledger.commit(ledger.batch("test").transfer(*parties, CASH, 1e10))
+
+    sim.env.process(there_and_back())
+    cash = sim.run().positions.filter(step=3)["quantity"]
+    assert 1e-9 < abs(cash.sum()) < 1e-5
