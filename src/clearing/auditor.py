@@ -15,7 +15,6 @@ class Auditor:
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
         self._equity = np.zeros(len(ledger.accounts))
-        self._gross = np.zeros(len(ledger.assets))
         self._step = 0
 
     def audit(self, step: int, open_orders: Floats) -> dict[str, Floats]:
@@ -44,10 +43,10 @@ class Auditor:
     def _check_conservation(self) -> None:
         ledger = self._ledger
         holdings = ledger.positions.T.copy()  # Sums along a row are several times faster.
-        # Rounding from when holdings were large stays in the total after they have shrunk.
-        self._gross = np.maximum(self._gross, np.abs(holdings).sum(axis=1))
+        # Rounding from large postings stays in the total after the holdings have shrunk.
+        gross = np.maximum(ledger.turnover, np.abs(holdings).sum(axis=1))
         residue = holdings.sum(axis=1)
-        for asset in (~(np.abs(residue) <= TOLERANCE * self._gross)).nonzero()[0]:
+        for asset in (~(np.abs(residue) <= TOLERANCE * gross)).nonzero()[0]:
             raise AuditError(
                 f"step {self._step}: {ledger.assets[asset]} is not conserved: the holdings of "
                 f"all accounts differ from its issue by {residue[asset]:.6g}"

@@ -67,6 +67,8 @@ class Ledger:
         """Control totals of each account's contracts, for the auditor to reconcile."""
         self.size = np.zeros(len(accounts))
         """The largest gross amount that each account has held or moved: the scale of its dust."""
+        self.turnover = np.zeros(len(assets))
+        """The most units of each asset that one batch has moved."""
         self._unit_size = self._prices.copy()
         self.may_go_negative: Bools = np.repeat(
             accounts.may(Permission.SHORT)[:, None], len(assets), axis=1
@@ -102,7 +104,7 @@ class Ledger:
         """Apply a batch whole, or raise `LedgerError` and change nothing."""
         table, count = self.contracts, len(self.accounts)
         gains: dict[str, Floats] = {}
-        positions, moved = self._post_entries(batch, gains)
+        positions, moved, turnover = self._post_entries(batch, gains)
         lent, owed = np.zeros(count), np.zeros(count)
         notional_change = np.zeros(len(table) if batch.resizes else 0)
         for rows, amounts, lender_cause, borrower_cause in batch.resizes:
@@ -140,6 +142,7 @@ class Ledger:
         self.lent += lent
         self.owed += owed
         self.size = size
+        self.turnover = np.maximum(self.turnover, turnover)
         for cause, gain in gains.items():
             _add(self.pnl, cause, gain)
         self._sheet = None
@@ -177,8 +180,10 @@ class Ledger:
         np.add.at(self._reserved, (accounts, np.asarray(assets, dtype=np.int64)), quantities)
         self._reserved[np.abs(self._reserved) < DUST * self.size[:, None] / self._unit_size] = 0.0
 
-    def _post_entries(self, batch: Batch, gains: dict[str, Floats]) -> tuple[Floats, Floats]:
-        """The holdings after a batch's entries, and the gross value that each account moves."""
+    def _post_entries(
+        self, batch: Batch, gains: dict[str, Floats]
+    ) -> tuple[Floats, Floats, Floats]:
+        """Holdings after the entries, the value moved by account, and the units by asset."""
         count, width = self._positions.shape
         change, moved, sums = np.zeros((count, width)), np.zeros(count), np.zeros((2, width))
         for cause, accounts, assets, quantities in batch.entries:
@@ -200,7 +205,7 @@ class Ledger:
                     f"{self._when()}: {batch.cause}: the postings of {self.assets[asset]}, the "
                     f"largest to {name}, are out of balance by {residue:.6g}"
                 )
-        return self._positions + change, moved
+        return self._positions + change, moved, sums[1]
 
     def _check_contracts(self, batch: Batch, rows: Ints, amounts: Floats) -> None:
         bad = ~np.isfinite(amounts) | (~self.contracts.live[rows] & (amounts != 0))

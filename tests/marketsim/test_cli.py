@@ -17,7 +17,7 @@ def python(*arguments, **options):
 
 
 def test_list_and_show():
-    assert marketsim_command("list").out.startswith("credit-crunch  A securitised asset")
+    assert re.search("^credit-crunch +A securitised asset", marketsim_command("list").out, re.M)
     shown = marketsim_command("show", "credit-crunch").out
     assert re.search(r"shock +0.2 +fraction +The share of its value", shown)
     assert (
