@@ -383,7 +383,7 @@ _POLICIES = [
 
 PAPER = marketsim.Paper(
     scenario=LEVERAGE_CYCLE,
-    citation="Christoph Aymanns and J. Doyne Farmer (2015), The dynamics of the leverage cycle",
+    citation="Christoph Aymanns and J. Doyne Farmer (2014), The dynamics of the leverage cycle",
     experiments=_EXPERIMENTS,
     claims=[*_MULTI_ASSET, *_CYCLING, *_REGIONS, *_POLICIES],
     charts=CHARTS,

@@ -109,3 +109,8 @@ def test_a_file_that_hides_one_of_our_packages_is_named(here, name):
 
 def test_every_public_name_can_be_imported():
     assert all(getattr(marketsim, name) is not None for name in marketsim.__all__)
+
+
+def test_a_scenarios_own_figures_are_printed(toy):
+    out = marketsim_command("run", toy, "--set", "noise=0").out
+    assert re.search(r"bank_equity +40", out)

@@ -1,12 +1,15 @@
 """A run's outcome, as a risk manager would ask for it."""
 
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 from marketsim.cli.terminal import number, percent, plural, print_assumptions, say, setting, table
 from marketsim.results.result import Result
+from marketsim.results.summary import COSTS
 
 _FIRST_FAILURES = 5
+_MOST_ASSETS = 10
 
 
 def print_run(result: Result) -> None:
@@ -18,6 +21,7 @@ def print_run(result: Result) -> None:
     print_assumptions(result.assumptions)
     _print_failures(result)
     _print_markets(result)
+    _print_own_figures(result)
     opening, final = summary["opening_equity"], summary["final_equity"]
     if opening > 0:
         change = f"{(final / opening - 1) * 100:+.1f}%"
@@ -64,20 +68,33 @@ def _print_failures(result: Result) -> None:
 
 
 def _print_markets(result: Result) -> None:
-    summary, assets = result.summary, result.manifest.scenario["assets"]
-    rows = [
-        [
-            name,
-            number(summary[f"final_price_{name}"]),
-            percent(summary[f"lowest_price_ratio_{name}"]),
-            percent(summary[f"peak_spread_{name}"], 2),
-            percent(summary[f"peak_haircut_{name}"]),
-        ]
-        for name in assets
-        if f"final_price_{name}" in summary
+    summary = result.summary
+    assets = [
+        name for name in result.manifest.scenario["assets"] if f"final_price_{name}" in summary
     ]
+    columns: dict[str, tuple[str, Callable[[Any], str]]] = {
+        "final_price": ("final price", number),
+        "lowest_price_ratio": ("lowest price / fundamental", percent),
+    }
+    if any(summary[f"peak_spread_{name}"] for name in assets):
+        columns["peak_spread"] = "peak spread", lambda share: percent(share, 2)
+    if summary["margin_calls"] or "lowest_repo" in summary:
+        columns["peak_haircut"] = "peak haircut", percent
+    rows = [
+        [name, *(show(summary[f"{figure}_{name}"]) for figure, (_, show) in columns.items())]
+        for name in assets[:_MOST_ASSETS]
+    ]
+    if len(assets) > _MOST_ASSETS:
+        rows.append([f"and {len(assets) - _MOST_ASSETS} more"])
     if rows:
-        table(
-            ["asset", "final price", "lowest price / fundamental", "peak spread", "peak haircut"],
-            rows,
-        )
+        table(["asset", *(header for header, _ in columns.values())], rows)
+
+
+def _print_own_figures(result: Result) -> None:
+    """Those that the scenario's populations and plug-ins add, apart from the authorities'."""
+    values = {
+        name: result.summary[name] for name in result.manifest.own_figures if name not in COSTS
+    }
+    if values:
+        rows = [[n, setting(v) if isinstance(v, bool) else number(v)] for n, v in values.items()]
+        table(["figure", "value"], rows)

@@ -14,10 +14,10 @@ from marketsim.experiments.sweep_result import SWEEP_FILE, Sweep, SweepManifest,
 from marketsim.results.fingerprint import parting
 from marketsim.results.manifest import Manifest
 from marketsim.results.result import Result, load
+from marketsim.results.summary import COSTS
 from marketsim.scenario.layers import flattened
 
 Subject = Result | Sweep | str | os.PathLike[str]
-COSTS = ("central_bank_lending_peak", "central_bank_purchases", "public_losses")
 _ROW = "\0row"
 
 

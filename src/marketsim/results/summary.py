@@ -11,6 +11,8 @@ from instruments.errors import InputError
 from marketsim.script.stage import Stage
 
 Summary = dict[str, bool | int | float | None]
+COSTS = ("central_bank_lending_peak", "central_bank_purchases", "public_losses")
+"""The figures that measure what a policy cost."""
 
 
 class Tally:
@@ -25,6 +27,8 @@ class Tally:
         self._amounts: dict[str, float] = {}
         self._trades = 0
         self.warnings: list[str] = []
+        self.own_figures: list[str] = []
+        """The names that populations added to the summary."""
 
     def record(self, events: list[Events], trades: list[Trades]) -> None:
         market = self._system.market
@@ -74,6 +78,7 @@ class Tally:
                     raise InputError(f"populations.{key}: the figure {name!r} is taken: rename it")
                 so_far = summary.get(name) or 0
                 summary[name] = bool(so_far or value) if type(value) is bool else so_far + value
+        self.own_figures = [name for name in summary if name not in ours]
         return summary | self._market_figures()
 
     def _market_figures(self) -> Summary:
