@@ -123,7 +123,6 @@ class Simulation:
             seed=self.seed,
             params=self.scenario.params,
             summary=self._tally.summary(),
-            own_figures=[*self._tally.own_figures, *self.scenario.plan.figures],
             warnings=self._tally.warnings,
             assumptions=self._assumptions,
             failures=[

@@ -42,7 +42,7 @@ def compare(
     figure = pl.col("figure")
     wanted = figure.is_in([*_HEADLINES, *found.own_figures]) | figure.str.starts_with("failed_")
     if not found.keys or everything:
-        wanted = ~figure.is_in(COSTS) & (figure != "steps")
+        wanted = ~figure.is_in(COSTS) & (figure != "steps_run")
     if not everything:
         unscathed = (pl.col("a").fill_null(0) + pl.col("b").fill_null(0)).sum().over("figure") == 0
         wanted &= ~(figure.str.starts_with("failed_") & unscathed)

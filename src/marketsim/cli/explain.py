@@ -71,8 +71,11 @@ def explain(
 def _explain_system(
     result: "Result", folder: Path, workers: int | None, scheduler: str | None
 ) -> None:
-    from marketsim.experiments.attribution import attribute_losses
+    from marketsim.experiments.attribution import NO_SHOCK, attribute_losses, has_shock
 
+    if not has_shock(result):
+        say(f"In {result.name}, {NO_SHOCK}.")
+        return
     warn(f"replaying this run executes its plug-in {each.path}" for each in result.manifest.plugins)
     with progress("replaying") as advance:
         found = attribute_losses(result, workers=workers, scheduler=scheduler, progress=advance)

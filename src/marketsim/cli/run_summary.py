@@ -6,7 +6,7 @@ from typing import Any
 
 from marketsim.cli.terminal import number, percent, plural, print_assumptions, say, setting, table
 from marketsim.results.result import Result
-from marketsim.results.summary import COSTS
+from marketsim.results.summary import is_own
 
 _FIRST_FAILURES = 5
 _MOST_ASSETS = 10
@@ -18,6 +18,14 @@ def print_run(result: Result) -> None:
     if result.params:
         say(", ".join(f"{name}={setting(value)}" for name, value in result.params.items()))
     say()
+    planned = result.manifest.scenario
+    if summary["steps"] < planned["steps"] and not planned["stop_at_rest"]:
+        flags = [name for name, value in summary.items() if value is True]
+        why = f": {', '.join(flags)}" if flags else ""
+        say(
+            f"The run ended early, at step {summary['steps']:,} of {planned['steps']:,}{why}.",
+            bold=True,
+        )
     print_assumptions(result.assumptions)
     _print_failures(result)
     _print_markets(result)
@@ -28,10 +36,11 @@ def print_run(result: Result) -> None:
         say(f"Equity of banks and funds went from {number(opening)} to {number(final)} ({change}).")
     if "lowest_repo" in summary:
         say(f"Repo was at its lowest {percent(summary['lowest_repo'], 0)} of its opening size.")
-    say(
-        f"There were {plural(summary['margin_calls'], 'margin call')}, forced sales worth "
-        f"{number(summary['fire_sales'])}, and {plural(summary['halts'], 'trading halt')}."
-    )
+    if summary["margin_calls"] or summary["fire_sales"] or summary["halts"]:
+        say(
+            f"There were {plural(summary['margin_calls'], 'margin call')}, forced sales worth "
+            f"{number(summary['fire_sales'])}, and {plural(summary['halts'], 'trading halt')}."
+        )
     if summary.get("central_bank_lending_peak"):
         say(f"Central bank lending peaked at {number(summary['central_bank_lending_peak'])}.")
     if summary.get("central_bank_purchases"):
@@ -91,10 +100,7 @@ def _print_markets(result: Result) -> None:
 
 
 def _print_own_figures(result: Result) -> None:
-    """Those that the scenario's populations and plug-ins add, apart from the authorities'."""
-    values = {
-        name: result.summary[name] for name in result.manifest.own_figures if name not in COSTS
-    }
+    values = {name: value for name, value in result.summary.items() if is_own(name)}
     if values:
         rows = [[n, setting(v) if isinstance(v, bool) else number(v)] for n, v in values.items()]
         table(["figure", "value"], rows)

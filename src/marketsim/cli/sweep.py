@@ -133,6 +133,7 @@ def _print_sweep(result: "Sweep", extra: list[str]) -> None:
             for row in result.statistics(figure, points=MOST_POINTS_SHOWN).iter_rows(named=True)
         ]
         table([*result.varied, "runs", "mean", "5%", "median", "95%"], rows, text="")
+    _print_scenarios_figures(result)
     say("probability of at least one failure", bold=True)
     most = (
         result.scan().select(n for n in result.figures if n.startswith("failed_")).max().collect()
@@ -146,6 +147,25 @@ def _print_sweep(result: "Sweep", extra: list[str]) -> None:
     ]
     headers = ["anyone", *(name.removeprefix("failed_") for name in groups[1:])]
     table([*result.varied, *headers], rows, text="")
+
+
+def _print_scenarios_figures(result: "Sweep") -> None:
+    from marketsim.results.summary import is_own
+
+    rows, kinds = [], result.scan().collect_schema()
+    for name in result.figures:
+        if not is_own(name) or name in result.manifest.own_figures:
+            continue
+        if kinds[name].to_python() is bool:
+            found = result.probability(name, points=MOST_POINTS_SHOWN).to_dicts()
+            shown = [_estimate(row, "probability", lambda x: percent(x, 0)) for row in found]
+        else:
+            found = result.statistics(name, points=MOST_POINTS_SHOWN).to_dicts()
+            shown = [_estimate(row, "mean") for row in found]
+        for row, text in zip(found, shown, strict=True):
+            rows.append([name, *(setting(row[key]) for key in result.varied), row["runs"], text])
+    if rows:
+        table(["figure", *result.varied, "runs", "mean, or share of runs"], rows)
 
 
 def _estimate(row: dict[str, Any], name: str, *show: Any) -> str:

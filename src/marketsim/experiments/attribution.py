@@ -21,6 +21,10 @@ from marketsim.scenario.scenario import Scenario
 from marketsim.simulation import Progress
 
 SHOCK = "shock"
+NO_SHOCK = (
+    "no shock is scripted, so there is no baseline to measure a loss against: explain one "
+    "institution, or compare two runs"
+)
 
 
 @dataclass(frozen=True)
@@ -48,12 +52,15 @@ def attribute_losses(
     A replay runs the scenario's plug-in files.
     """
     result = run if isinstance(run, Result) else load(run)
+    if not has_shock(result):
+        raise InputError(f"{result.name}: {NO_SHOCK}")
     switches: dict[str, bool] = result.manifest.scenario["channels"]
     channels = [name for name, on in switches.items() if on]
     grid = {f"channels.{name}": [True, False] for name in channels}
-    shocks = [True, False] if result.manifest.scenario["shocks"] else [False]
     job = Job(
-        _replay(result), Design(grid | {"shocks": shocks}), range(result.seed, result.seed + 1)
+        _replay(result),
+        Design(grid | {"shocks": [True, False]}),
+        range(result.seed, result.seed + 1),
     )
     with open_pool(workers, scheduler) as pool:
         outcomes = run_all(job, pool, progress)
@@ -61,9 +68,7 @@ def attribute_losses(
 
     losses: dict[frozenset[str], float] = {}
     failures: dict[frozenset[str], float] = {}
-    for shocked, calm in zip(
-        outcomes[:: len(shocks)], outcomes[len(shocks) - 1 :: len(shocks)], strict=True
-    ):
+    for shocked, calm in zip(outcomes[::2], outcomes[1::2], strict=True):
         on = frozenset(name for name in channels if shocked.params[f"channels.{name}"])
         losses[on] = _figure(calm, "final_equity") - _figure(shocked, "final_equity")
         failures[on] = _figure(shocked, "failures") - _figure(calm, "failures")
@@ -86,6 +91,12 @@ def attribute_losses(
         sources.select("source", "loss", share.alias("share"), "failures"),
         pl.DataFrame(runs),
     )
+
+
+def has_shock(result: Result) -> bool:
+    scenario = result.manifest.scenario
+    scripted = any(event["enabled"] and event["shock"] for event in scenario["events"].values())
+    return scripted and bool(scenario["shocks"])
 
 
 def shapley(game: Mapping[frozenset[str], float], players: Sequence[str]) -> dict[str, float]:

@@ -14,11 +14,11 @@ from marketsim.experiments.sweep_result import SWEEP_FILE, Sweep, SweepManifest,
 from marketsim.results.fingerprint import parting
 from marketsim.results.manifest import Manifest
 from marketsim.results.result import Result, load
-from marketsim.results.summary import COSTS
+from marketsim.results.summary import COSTS, is_own
 from marketsim.scenario.layers import flattened
 
 Subject = Result | Sweep | str | os.PathLike[str]
-_ROW = "\0row"
+_ROW, _LENGTH = "\0row", "steps_run"
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Comparison:
     unpaired: int = 0
     """Runs left out because they raised an error, or have no partner."""
     own_figures: tuple[str, ...] = ()
-    """Of two sweeps, the figures that the user added."""
+    """Of two sweeps, the figures that the scenario or the user added."""
     only_in_a: tuple[str, ...] = ()
     """Of two single runs, the institutions that fail in a and not in b."""
     only_in_b: tuple[str, ...] = ()
@@ -68,11 +68,13 @@ def _open(subject: Subject) -> Result | Sweep:
 
 def _compare_runs(a: Result, b: Result) -> Comparison:
     frames = [
-        pl.DataFrame([run.summary | {"seed": a.seed, _ROW: 0}]).cast({pl.Null: pl.Float64})
+        pl.DataFrame([run.summary | {"seed": a.seed, _ROW: 0, _LENGTH: run.summary["steps"]}]).cast(
+            {pl.Null: pl.Float64}
+        )
         for run in (a, b)
     ]
     prints = [pl.Series([bytes.fromhex(run.manifest.fingerprint)]) for run in (a, b)]
-    pairs = _pair(frames, ["seed"], [], list(a.summary | b.summary))
+    pairs = _pair(frames, ["seed"], [], [*(a.summary | b.summary), _LENGTH])
     failed = [[each.institution for each in run.manifest.failures] for run in (a, b)]
     both = set(failed[0]) & set(failed[1])
     only = [tuple(name for name in names if name not in both) for names in failed]
@@ -98,8 +100,14 @@ def _compare_sweeps(a: Sweep, b: Sweep) -> Comparison:
         .select(list(dict.fromkeys([_ROW, "seed", *own, *sweep.figures])))
         for sweep, own in zip((a, b), axes, strict=True)
     ]
+    # Where runs ended early, `steps` is the setting and the figure has a longer name.
+    lengths = ["summary_steps" if "summary_steps" in each.figures else "steps" for each in (a, b)]
+    frames = [
+        f.with_columns(pl.col(n).alias(_LENGTH)) for f, n in zip(frames, lengths, strict=True)
+    ]
+    figures = [name for name in figures if name not in lengths]
     apart = [[key for key in own if key not in shared] for own in axes]
-    pairs = _pair(frames, [*shared, "seed"], apart, figures)
+    pairs = _pair(frames, [*shared, "seed"], apart, [*figures, _LENGTH])
     if pairs.is_empty():
         raise InputError(
             f"{a.folder} and {b.folder}: no two finished runs have the same seed and varied "
@@ -118,9 +126,9 @@ def _compare_sweeps(a: Sweep, b: Sweep) -> Comparison:
         keys,
         _differences(*settings),
         _partings(pairs, keys, prints),
-        _outcomes(pairs, keys, figures),
+        _outcomes(pairs, keys, [*figures, _LENGTH]),
         unpaired=a.manifest.runs + b.manifest.runs - paired,
-        own_figures=(*a.manifest.own_figures, *b.manifest.own_figures),
+        own_figures=tuple(filter(is_own, figures)),
     )
 
 
@@ -146,7 +154,7 @@ def _partings(pairs: pl.DataFrame, keys: list[str], prints: list[pl.Series]) -> 
     found = [
         parting(prints[0][mine], my_steps, prints[1][theirs], their_steps) or (None, None)
         for mine, my_steps, theirs, their_steps in pairs.select(
-            f"a {_ROW}", "a steps", f"b {_ROW}", "b steps"
+            f"a {_ROW}", f"a {_LENGTH}", f"b {_ROW}", f"b {_LENGTH}"
         ).iter_rows()
     ]
     steps = pl.DataFrame(found, schema={"earliest": pl.Int64, "latest": pl.Int64}, orient="row")

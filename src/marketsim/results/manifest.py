@@ -40,8 +40,6 @@ class Manifest(Stored):
     seed: int
     params: dict[str, bool | int | float | str]
     summary: dict[str, bool | int | float | None]
-    own_figures: list[str] = []
-    """Those of the summary that the scenario's populations and plug-ins added."""
     warnings: list[str]
     assumptions: list[str] = []
     """What was assumed to fill the gaps in the user's data."""

@@ -1,5 +1,6 @@
 """The run's summary figures, kept up as it goes, so that they need no tables."""
 
+import re
 from collections import Counter
 
 import numpy as np
@@ -13,6 +14,16 @@ from marketsim.script.stage import Stage
 Summary = dict[str, bool | int | float | None]
 COSTS = ("central_bank_lending_peak", "central_bank_purchases", "public_losses")
 """The figures that measure what a policy cost."""
+_STANDARD = re.compile(
+    r"(summary_)?steps|failures|insolvent|illiquid|(first|last)_failure_step|(opening|final)_equity"
+    r"|margin_calls|fire_sales|halts|orders|trades"
+    r"|(failed|final_price|lowest|peak_spread|peak_haircut)_.*"
+)
+
+
+def is_own(figure: str) -> bool:
+    """Whether a figure tells of one scenario in particular, and not of any run."""
+    return figure not in COSTS and not _STANDARD.fullmatch(figure)
 
 
 class Tally:
@@ -27,8 +38,6 @@ class Tally:
         self._amounts: dict[str, float] = {}
         self._trades = 0
         self.warnings: list[str] = []
-        self.own_figures: list[str] = []
-        """The names that populations added to the summary."""
 
     def record(self, events: list[Events], trades: list[Trades]) -> None:
         market = self._system.market
@@ -78,7 +87,6 @@ class Tally:
                     raise InputError(f"populations.{key}: the figure {name!r} is taken: rename it")
                 so_far = summary.get(name) or 0
                 summary[name] = bool(so_far or value) if type(value) is bool else so_far + value
-        self.own_figures = [name for name in summary if name not in ours]
         return summary | self._market_figures()
 
     def _market_figures(self) -> Summary:

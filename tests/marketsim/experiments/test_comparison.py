@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -86,3 +88,15 @@ def test_what_cannot_be_paired_is_refused(toy):
     assert "no two finished runs have the same seed" in marketsim_command("compare", "a", "b").err
     assert "two of a kind" in marketsim_command("compare", "a", "c").err
     assert "not a finished run" in marketsim_command("compare", "c", "d").err
+
+
+def test_sweeps_whose_runs_end_early_show_it_and_can_be_compared(here):
+    small = ["debt-market", "--set", "agents=30", "--set", "steps=40", "--seeds", 3, "--workers", 0]
+    out = marketsim_command("sweep", *small, "--set", "financier=false", "--out", "a").out
+    marketsim_command("sweep", *small, "--out", "b")
+    runs = marketsim.load_sweep("a").runs
+    assert runs["summary_steps"].min() < 40
+    assert re.search(rf"systemic +3 +{runs['systemic'].mean():.0%}", out)
+    found = marketsim.compare("a", "b")
+    assert outcome(found, "steps_run")["a"] == pytest.approx(runs["summary_steps"].mean())
+    assert "systemic" in marketsim_command("compare", "a", "b").out

@@ -105,3 +105,8 @@ def test_a_run_that_a_replay_does_not_repeat_is_not_explained(toy, here):
     file.write_text(json.dumps(json.loads(file.read_text()) | {"seed": 1}))
     with pytest.raises(marketsim.InputError, match="does not repeat it"):
         marketsim.attribute_losses("out", workers=0)
+
+
+def test_a_run_without_a_scripted_shock_says_so_and_shows_no_zeros(here):
+    run({"a": holder(1)}).save("out")
+    assert "no shock is scripted" in marketsim_command("explain", "out").out
