@@ -13,7 +13,10 @@ from instruments.errors import InputError
 
 FORMAT_VERSION = 1
 RUN_FILE = "run.json"
-_LIBRARIES = ("marketsim", "numpy", "numba", "simpy", "polars", "networkx", "sortedcontainers")
+_LIBRARIES = (
+    *("marketsim", "numpy", "scipy", "numba", "simpy"),
+    *("polars", "networkx", "sortedcontainers"),
+)
 
 
 class Stored(BaseModel):
