@@ -21,6 +21,9 @@ class ReadOptions:
     """Whether the day or the month comes first in 01/02/2024."""
     matrix_rows: Literal["lenders", "borrowers"] | None = None
     """Who the rows of an exposure matrix are. By default, the lenders."""
+    where: Mapping[str, str] = field(default_factory=dict)
+    """A heading, and the value that a row of banks' data must have under it to be read, like
+    `{"date": "2024-12-31"}`. `exposures.date` chooses in one table only."""
 
     def __post_init__(self) -> None:
         for flag, value, choices in (
@@ -34,6 +37,10 @@ class ReadOptions:
             isinstance(name, str) for pair in self.columns.items() for name in pair
         ):
             raise InputError("columns: give our names and yours as text, like {'bank': 'Name'}")
+        if not isinstance(self.where, Mapping) or not all(
+            isinstance(text, str) and text.strip() for pair in self.where.items() for text in pair
+        ):
+            raise InputError("where: give headings and values as text, like {'date': '2024-12-31'}")
         if self.encoding is not None:
             try:
                 "a".encode(self.encoding, "replace").decode(self.encoding, "replace")
