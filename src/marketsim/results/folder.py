@@ -1,8 +1,6 @@
 """Writing a folder so that nothing is lost, and half of one never looks whole."""
 
 import os
-import shutil
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +10,7 @@ import polars as pl
 from instruments.errors import InputError
 from marketsim.results.checksums import damaged
 from marketsim.results.manifest import RUN_FILE
+from marketsim.results.scratch import Scratch
 
 REPORT_FILE = "report.html"
 PAGE_FILE = "report.json"
@@ -20,6 +19,7 @@ SWEEP_FILE = "sweep.json"
 MARKS = (RUN_FILE, SWEEP_FILE, PAGE_FILE)
 """Each marks a folder as one kind of result, so whatever writes one removes the others."""
 _DRAFT = ".marketsim-draft-"
+_DRAFT_IDLE_SECONDS = 24 * 3600
 _LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
 
 
@@ -66,10 +66,9 @@ def draft(folder: Path, last: str, replaces: Iterable[str]) -> Iterator[Path]:
         new = not folder.exists()
         home = folder.parent if new else folder
         home.mkdir(parents=True, exist_ok=True)
-        private = Path(tempfile.mkdtemp(prefix=_DRAFT, dir=home))
+        private = Scratch(_DRAFT, home, _DRAFT_IDLE_SECONDS)
         try:
-            (scratch := private / "files").mkdir()
-            yield scratch
+            yield (scratch := private.path)
             if new and not folder.exists():
                 scratch.replace(folder)
                 return
@@ -79,7 +78,7 @@ def draft(folder: Path, last: str, replaces: Iterable[str]) -> Iterator[Path]:
             for file in sorted(scratch.iterdir(), key=lambda file: file.name == last):
                 file.replace(folder / file.name)
         finally:
-            shutil.rmtree(private, ignore_errors=True)
+            private.remove()
 
 
 @contextmanager
