@@ -8,7 +8,7 @@ import numpy as np
 from instruments.arrays import Floats
 from instruments.contracts import Contract, Contracts
 from instruments.curve import Yield, YieldCurve
-from instruments.day_counts import DAYS_A_YEAR, DayCount, Frequency, coupons, maturity_date
+from instruments.day_counts import DAYS_A_YEAR, DayCount, Frequency, coupons, roll
 from instruments.securities import Security
 from instruments.terms import AssetName, Maturity, Share
 from instruments.view import MarketView
@@ -28,6 +28,8 @@ class CouponBond(Security):
     """Coupons a year."""
     day_count: DayCount | Literal["act/act icma"] = "act/act icma"
     """The convention by which its coupon accrues."""
+    end_of_month: bool = True
+    """If it matures on a month's last day, whether every coupon falls on a month's last day."""
     spread: Yield = 0.0
     """Its yield above the curve."""
 
@@ -51,8 +53,8 @@ class CouponBond(Security):
 
     def _payments(self, market: MarketView) -> tuple[Floats, Floats]:
         """Days from the start, and amounts for a face value of 1."""
-        maturity = maturity_date(self.maturity, market.start)
-        days, accruals = coupons(market.start, maturity, self.frequency, self.day_count)
+        dates = roll(self.maturity, market.start, self.end_of_month)
+        days, accruals = coupons(market.start, dates, self.frequency, self.day_count)
         amounts = self.coupon * accruals
         amounts[-1:] += 1.0
         return days, amounts

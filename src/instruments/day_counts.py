@@ -29,17 +29,32 @@ def year_fraction(start: datetime.date, end: datetime.date, day_count: DayCount)
     return (360 * (end.year - start.year) + 30 * (end.month - start.month) + last - first) / 360
 
 
-def add_months(date: datetime.date, months: int) -> datetime.date:
-    """The same day of another month, or that month's last."""
+def add_months(date: datetime.date, months: int, end_of_month: bool) -> datetime.date:
+    """The same day of another month; or its last, if it has no such day or with `end_of_month`."""
     year, month = divmod(12 * date.year + date.month - 1 + months, 12)
-    return datetime.date(year, month + 1, min(date.day, calendar.monthrange(year, month + 1)[1]))
+    last = calendar.monthrange(year, month + 1)[1]
+    return datetime.date(year, month + 1, last if end_of_month else min(date.day, last))
 
 
-def maturity_date(maturity: datetime.date | float, start: datetime.date) -> datetime.date:
-    """A date as it is, or a number of years from the start, to the nearest month."""
-    if isinstance(maturity, datetime.date):
-        return maturity
-    return add_months(start, max(1, round(12 * maturity)))
+class Roll(NamedTuple):
+    """Where a schedule ends, and on which day of the month it pays."""
+
+    maturity: datetime.date
+    end_of_month: bool
+    """Whether it pays on the last day of a month, and not on the day that `maturity` has."""
+
+
+def roll(maturity: datetime.date | float, start: datetime.date, end_of_month: bool) -> Roll:
+    """The roll for a maturity that is a date, or years from the start to the nearest month.
+
+    The end-of-month rule holds if the date that was given, the maturity or else the start, is a
+    month's last day. So a quarter from 30 March ends on 30 June, and still pays on the 30th.
+    """
+    given = maturity if isinstance(maturity, datetime.date) else start
+    end_of_month &= given.day == calendar.monthrange(given.year, given.month)[1]
+    if not isinstance(maturity, datetime.date):
+        maturity = add_months(start, max(1, round(12 * maturity)), end_of_month)
+    return Roll(maturity, end_of_month)
 
 
 class Coupons(NamedTuple):
@@ -52,15 +67,15 @@ class Coupons(NamedTuple):
 @lru_cache(maxsize=4096)
 def coupons(
     start: datetime.date,
-    maturity: datetime.date,
+    dates: Roll,
     frequency: int,
     day_count: DayCount | Literal["act/act icma"],
     first_accrues_from: datetime.date | None = None,
 ) -> Coupons:
     """The payments after `start`, at whole periods back from maturity."""
-    ends = [maturity]
+    ends = [dates.maturity]
     while ends[-1] > (first_accrues_from or start):
-        ends.append(add_months(maturity, -len(ends) * (12 // frequency)))
+        ends.append(add_months(dates.maturity, -len(ends) * (12 // frequency), dates.end_of_month))
     ends[-1] = first_accrues_from or ends[-1]
     periods = list(zip(ends[:0:-1], ends[-2::-1], strict=True))
     accruals = [

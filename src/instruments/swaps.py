@@ -9,7 +9,7 @@ import numpy as np
 from instruments.arrays import Bools, Floats, Ints
 from instruments.contracts import NO_ONE, Contract, Contracts
 from instruments.curve import YieldCurve
-from instruments.day_counts import DAYS_A_YEAR, Coupons, DayCount, Frequency, coupons, maturity_date
+from instruments.day_counts import DAYS_A_YEAR, Coupons, DayCount, Frequency, Roll, coupons, roll
 from instruments.terms import AssetName, Date, Maturity, Positive, Rate
 from instruments.view import MarketView
 
@@ -40,14 +40,16 @@ class InterestRateSwap(Contract):
     """Fixed payments a year."""
     day_count: DayCount = "act/365f"
     """The convention by which the fixed coupon accrues."""
+    end_of_month: bool = True
+    """If it matures on a month's last day, whether every coupon falls on a month's last day."""
     benchmark: AssetName | None = None
     """A bond whose market price shifts the curve for this swap, and through which VaR sees it."""
     effective: Date | None = None
     """When the first fixed coupon began to accrue. By default, when it is struck."""
 
     def struck(self, market: MarketView) -> Self:
-        maturity = maturity_date(self.maturity, market.date)
-        effective = self.effective or market.date
+        dates = roll(self.maturity, market.date, self.end_of_month)
+        maturity, effective = dates.maturity, self.effective or market.date
         if not effective <= market.date < maturity:
             raise ValueError(
                 f"it runs from {effective} to {maturity}, and today is {market.date}: mend its "
@@ -55,11 +57,11 @@ class InterestRateSwap(Contract):
             )
         rate = self.fixed_rate
         if rate is None:
-            fixed = coupons(market.start, maturity, self.frequency, self.day_count, effective)
+            fixed = coupons(market.start, dates, self.frequency, self.day_count, effective)
             benchmark = NO_ONE if self.benchmark is None else market.assets[self.benchmark]
             annuity, floating = _legs(fixed, _curve(benchmark, market), market)
             rate = floating / annuity if annuity else 0.0
-        terms = {"maturity": maturity, "effective": effective, "fixed_rate": rate}
+        terms = dates._asdict() | {"effective": effective, "fixed_rate": rate}
         return self.model_copy(update=terms)
 
     @classmethod
@@ -143,10 +145,11 @@ def _legs(fixed: Coupons, curve: YieldCurve, market: MarketView) -> tuple[float,
 
 
 def _alike(contracts: Contracts, market: MarketView) -> Iterator[_Legs]:
-    names = ("maturity", "frequency", "day_count", "effective", "benchmark")
+    names = ("maturity", "end_of_month", "frequency", "day_count", "effective", "benchmark")
     terms = np.rec.fromarrays([contracts[name] for name in names])
     kinds, which = np.unique(terms, return_inverse=True)
-    for number, (maturity, frequency, day_count, effective, benchmark) in enumerate(kinds.tolist()):
+    for number, kind in enumerate(kinds.tolist()):
+        maturity, end_of_month, frequency, day_count, effective, benchmark = kind
         assert isinstance(maturity, datetime.date)
-        fixed = coupons(market.start, maturity, frequency, day_count, effective)
+        fixed = coupons(market.start, Roll(maturity, end_of_month), frequency, day_count, effective)
         yield _Legs(np.flatnonzero(which == number), fixed, benchmark)

@@ -9,7 +9,7 @@ import QuantLib as ql
 
 import marketsim
 import tiny
-from instruments.day_counts import year_fraction
+from instruments.day_counts import coupons, roll, year_fraction
 from tiny import event, holder, loan
 
 START = datetime.date(2023, 11, 20)
@@ -38,10 +38,10 @@ def curve_on(step, shift=0.0):
     return ql.YieldTermStructureHandle(ql.ZeroCurve(dates, rates, ql.Actual365Fixed()))
 
 
-def schedule(first, maturity, frequency):
+def schedule(first, maturity, frequency, end_of_month=True):
     tenor, rule = ql.Period(12 // frequency, ql.Months), ql.DateGeneration.Backward
     unmoved = ql.NullCalendar(), ql.Unadjusted, ql.Unadjusted
-    return ql.Schedule(first, day(maturity), tenor, *unmoved, rule, False)
+    return ql.Schedule(first, day(maturity), tenor, *unmoved, rule, end_of_month)
 
 
 def run(parties, contracts=(), events=(), assets=None):
@@ -59,12 +59,60 @@ def test_day_counts(day_count):
         assert year_fraction(start, end, day_count) == pytest.approx(expected, abs=1e-12)
 
 
+@pytest.mark.parametrize("end_of_month", [True, False])
+@pytest.mark.parametrize("frequency", [1, 2, 4, 12])
+def test_coupon_dates_around_every_months_end(frequency, end_of_month):
+    for year, month, days in itertools.product((2027, 2028), range(1, 13), (-3, -2, -1, 0)):
+        maturity = datetime.date(year, month, 1) + datetime.timedelta(days)
+        found = coupons(START, roll(maturity, START, end_of_month), frequency, "act/360")
+        dates = list(schedule(day(START), maturity, frequency, end_of_month))[1:]
+        assert found.days.tolist() == [each - day(START) for each in dates]
+
+
+@pytest.mark.parametrize("end_of_month", [True, False])
+@pytest.mark.parametrize("months", [1, 3, 12, 36])
+def test_a_maturity_in_years_from_every_day_of_a_year(months, end_of_month):
+    for start in (datetime.date(2024, 6, 1) + datetime.timedelta(days) for days in range(365)):
+        tenor = ql.Period(months, ql.Months)
+        expected = ql.NullCalendar().advance(day(start), tenor, ql.Unadjusted, end_of_month)
+        assert day(roll(months / 12, start, end_of_month).maturity) == expected
+
+
+@pytest.mark.parametrize(("terms", "step"), [({}, 3), ({"end_of_month": False}, 2)])
+def test_a_note_that_matures_on_30_june_pays_on_31_december(terms, step):
+    note = {"type": "coupon_bond", "price": 100.0, "coupon": 0.04, "maturity": "2030-06-30"}
+    settings = {"market": {"start": "2025-12-28", "rate": 0.0}, "steps_per_year": 365}
+    result = tiny.run({"owner": holder(bond=1)}, (), (), 4, {"bond": note | terms}, **settings)
+    cash = [tiny.held(result, "owner", step=each) for each in (step - 1, step)]
+    assert cash == [0, 2]
+
+
+@pytest.mark.parametrize(
+    ("start", "terms", "step"),
+    [
+        ("2025-04-30", {"maturity": 1}, 31),
+        ("2025-04-30", {"maturity": 1, "end_of_month": False}, 30),
+        # It ends on 30 June, and yet has no one-day coupon on 31 March.
+        ("2025-03-30", {"maturity": 0.25}, 31),
+    ],
+)
+def test_a_swaps_first_monthly_coupon(start, terms, step):
+    terms = terms | {"frequency": 12, "fixed_rate": 0.0365, "variation_margin": False}
+    swap = loan("a", "b", 100, "interest_rate_swap", fixed_payer="borrower", **terms)
+    settings = {"market": {"start": start, "rate": 0.0}, "steps_per_year": 365}
+    result = tiny.run({"a": holder(10), "b": holder(10)}, [swap], (), 32, **settings)
+    cash = [tiny.held(result, "a", step=each) for each in (step - 1, step)]
+    assert cash == [10, 10 + 0.01 * step]
+
+
 @pytest.mark.parametrize(
     ("maturity", "frequency", "day_count"),
     [
         (datetime.date(2053, 7, 31), 2, "act/act icma"),
         (datetime.date(2031, 8, 31), 2, "30/360"),
         (datetime.date(2028, 2, 29), 4, "act/360"),
+        (datetime.date(2030, 6, 30), 2, "act/act icma"),
+        (datetime.date(2027, 2, 28), 2, "30/360"),
         (datetime.date(2026, 3, 15), 1, "30e/360"),
         (datetime.date(2024, 4, 10), 12, "act/act"),
     ],
@@ -105,7 +153,11 @@ def peer_swap(curve, step, maturity, frequency, day_count, rate):
 
 @pytest.mark.parametrize(
     ("maturity", "frequency", "day_count"),
-    [(datetime.date(2043, 11, 20), 1, "act/365f"), (datetime.date(2029, 1, 31), 4, "30/360")],
+    [
+        (datetime.date(2043, 11, 20), 1, "act/365f"),
+        (datetime.date(2029, 1, 31), 4, "30/360"),
+        (datetime.date(2029, 6, 30), 4, "act/360"),
+    ],
 )
 def test_swap_values_through_a_shock(maturity, frequency, day_count):
     terms = {"maturity": maturity, "frequency": frequency, "day_count": day_count}
