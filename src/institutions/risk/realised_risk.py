@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from clearing.columns import ratio
+from institutions.risk.var_kernels import historical_risk
 from instruments.arrays import Floats
 
 
@@ -15,6 +16,7 @@ def equity_returns(equity: Floats, gains: Floats) -> Floats:
 
 
 def realised_shortfall(returns: Floats, quantile: float = 0.05) -> float:
-    """The mean loss over the worst `quantile` of the returns, and over at least one of them."""
-    worst = max(1, math.floor(quantile * returns.size + 1e-9))
-    return -float(np.partition(returns.ravel(), worst - 1)[:worst].mean())
+    """The mean loss over exactly the worst `quantile` of the returns: the last counts in part."""
+    if np.isneginf(returns).any():
+        return math.inf
+    return float(historical_risk(returns.reshape(-1, 1), np.ones((1, 1)), 1 - quantile)[1][0])

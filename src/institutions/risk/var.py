@@ -74,7 +74,7 @@ def expected_shortfall(
     draws: int = 10_000,
     seed: int = 0,
 ) -> Floats:
-    """Each portfolio's mean loss over the days ranked at or beyond its value at risk.
+    """Each portfolio's mean loss over exactly the worst share 1 - `confidence` of outcomes.
 
     The arguments are those of `value_at_risk`.
     """

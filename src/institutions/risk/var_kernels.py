@@ -30,8 +30,8 @@ def historical_risk(returns: Floats, positions: Floats, confidence: float) -> tu
     """Risk if each row of `returns` (days x assets) is equally likely.
 
     Value at risk is the linearly interpolated quantile of the losses. Expected shortfall is the
-    mean of the losses ranked at or beyond it. Going by rank keeps a run of equal losses, such as
-    days without a price change, from diluting the tail.
+    tail mean of Acerbi and Tasche (2002): the mean of exactly the worst share 1 - `confidence` of
+    the days, in which the day on the boundary counts in part.
     """
     falls = -np.asarray(returns, dtype=np.float64)
     days, portfolios = len(falls), len(positions)
@@ -40,10 +40,11 @@ def historical_risk(returns: Floats, positions: Floats, confidence: float) -> tu
     tail = math.floor(rank + 1e-14 * days) + 1
     weight = max(0.0, rank - (tail - 1))
     kept = min(tail + 1, days)
+    mass = days * (1.0 - float(confidence))  # of the tail, in days; within one day of `tail`
 
     var, shortfall = np.empty(portfolios), np.empty(portfolios)
     for block, worst in worst_losses(falls, positions, kept):
-        _summarise_tail(worst, min(tail, days), weight, var[block], shortfall[block])
+        _summarise_tail(worst, min(tail, days), weight, mass, var[block], shortfall[block])
     return var, shortfall
 
 
@@ -69,9 +70,9 @@ def _square_root(covariance: Floats) -> Floats:
 
 @kernel
 def _summarise_tail(
-    worst: Floats, tail: int, weight: float, var: Floats, shortfall: Floats
+    worst: Floats, tail: int, weight: float, mass: float, var: Floats, shortfall: Floats
 ) -> None:
-    """The last `tail` losses of a row are its tail, and the first is the next one in rank."""
+    """The last `tail` losses of a row reach the quantile, and the first is the next in rank."""
     portfolios, kept = worst.shape
     for portfolio in range(portfolios):
         total, mildest = 0.0, math.inf
@@ -80,7 +81,8 @@ def _summarise_tail(
             total += loss
             mildest = loss if loss < mildest else mildest
         var[portfolio] = mildest + weight * (worst[portfolio, 0] - mildest)
-        shortfall[portfolio] = total / tail
+        boundary = worst[portfolio, 0] if mass > tail else mildest
+        shortfall[portfolio] = boundary + (total - tail * boundary) / mass
 
 
 @kernel

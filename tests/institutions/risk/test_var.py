@@ -21,7 +21,13 @@ def test_historical_risk_by_hand():
     # The long loses -3, -1, 0, 2, 10, and the quantile is 0.8 of the way from the third loss.
     returns, positions = [0.01, -0.10, 0.03, -0.02, 0.0], [[100], [-100]]
     assert_allclose(value_at_risk(returns, positions, 0.7), [1.6, 0.8], rtol=1e-13)
-    assert_allclose(expected_shortfall(returns, positions, 0.7), [6, 2], rtol=1e-13)
+    # The tail is a day and a half: (10 + 2 / 2) / 1.5, and for the short (3 + 1 / 2) / 1.5.
+    assert_allclose(expected_shortfall(returns, positions, 0.7), [22 / 3, 7 / 3], rtol=1e-13)
+
+
+def test_the_boundary_day_counts_in_part():
+    returns = [-0.10, -0.02, -0.01] + [0.0] * 247
+    assert_allclose(expected_shortfall(returns, [100]), [(10 + 2 + 1 / 2) / 2.5], rtol=1e-13)
 
 
 def test_a_portfolio_that_always_gains_has_a_negative_loss():
@@ -32,7 +38,7 @@ def test_the_sp500_from_1999_to_2018(reference_data):
     close = pl.read_csv(reference_data / "market" / "sp500_daily_1999_2018.csv")["Close"]
     returns = close.pct_change().drop_nulls()
     assert_allclose(value_at_risk(returns, [1]), [0.0330594], rtol=0, atol=5e-8)
-    assert_allclose(expected_shortfall(returns, [1]), [0.0468874], rtol=0, atol=5e-8)
+    assert_allclose(expected_shortfall(returns, [1]), [0.047079], rtol=0, atol=5e-8)
 
 
 def test_delta_normal_uses_the_sample_deviation_and_no_drift():

@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, stats
 
 from institutions.risk import var_kernels
+from institutions.risk.realised_risk import realised_shortfall
 from institutions.risk.var import historical_risk, monte_carlo_risk, normal_risk
 from instruments.arrays import read_only
 
@@ -41,15 +42,19 @@ def test_historical_risk_matches_numpy_over_several_blocks(days, confidence):
     expected = np.quantile(losses, confidence, axis=1)
     var, shortfall = historical_risk(returns, positions, confidence)
     assert_allclose(var, expected, rtol=0, atol=1e-11)
-    tail_mean = losses.mean(axis=1, where=losses >= expected[:, None])
+    # The integral of the quantile function over the tail, worst day first.
+    weights = np.diff(np.minimum(np.arange(days + 1) / days, 1 - confidence)) / (1 - confidence)
+    tail_mean = np.sort(losses)[:, ::-1] @ weights
     assert_allclose(shortfall, tail_mean, rtol=0, atol=1e-11)
 
 
 @pytest.mark.parametrize("percent", range(1, 100))
-def test_a_quantile_that_falls_on_a_day_counts_that_day(percent):
+def test_a_quantile_that_falls_on_a_day(percent):
     losses = np.arange(101.0)[:, None]
     var, shortfall = historical_risk(-losses, np.ones((1, 1)), percent / 100)
-    assert_allclose([var[0], shortfall[0]], [percent, (percent + 100) / 2], rtol=1e-13)
+    # The tail holds the days above the quantile, and a hundredth as much of the day on it.
+    tail_mean = ((percent + 101) / 2 + percent / 100) / 1.01
+    assert_allclose([var[0], shortfall[0]], [percent, tail_mean], rtol=1e-13)
 
 
 @pytest.mark.parametrize("days", [2, 101])
@@ -62,7 +67,13 @@ def test_quiet_days_do_not_dilute_the_tail():
     returns = np.zeros((150, 1))
     returns[70] = -0.5
     var, shortfall = historical_risk(returns, np.array([[100.0]]), 0.99)
-    assert (var[0], shortfall[0]) == (0, 25)
+    assert_allclose([var[0], shortfall[0]], [0, 50 / 1.5], rtol=1e-13)
+
+
+@pytest.mark.parametrize(("days", "expected"), [(10, 10), (40, 6), (50, 5)])
+def test_realised_shortfall_is_the_tail_mean_too(days, expected):
+    returns = np.array([-2.0, -10.0, -1.0] + [0.0] * (days - 3))
+    assert realised_shortfall(returns, 0.05) == pytest.approx(expected, rel=1e-13)
 
 
 def test_monte_carlo_is_the_history_of_correlated_draws():
