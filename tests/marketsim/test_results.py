@@ -107,7 +107,7 @@ def test_a_folder_that_holds_something_else_is_not_overwritten(result, here):
         other.save("out")
     (here / "out/notes.txt").write_text("mine")
     other.save("out", overwrite=True)
-    assert sorted(file.name for file in (here / "out").iterdir()) == ["notes.txt", "run.json"]
+    assert sorted(file.name for file in (here / "out").glob("[!.]*")) == ["notes.txt", "run.json"]
     with pytest.raises(InputError, match=r"already holds other files \(out\)"):
         other.save(".")
 

@@ -21,7 +21,10 @@ SetOption = Annotated[
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the summary alone, as JSON.")]
 OverwriteOption = Annotated[
-    bool, typer.Option("--overwrite", help="Write even if the folder holds something else.")
+    bool,
+    typer.Option(
+        "--overwrite", help="Replace marketsim's earlier files there. Yours are never replaced."
+    ),
 ]
 NoReportOption = Annotated[bool, typer.Option("--no-report", help="Write no report.html.")]
 OpenOption = Annotated[bool, typer.Option("--open", help="Open the report in a browser.")]

@@ -15,6 +15,8 @@ from marketsim.wording import plural
 if TYPE_CHECKING:
     import polars as pl
 
+    from marketsim.inputs.files_read import FilesRead
+
 FolderArgument = Annotated[
     Path, typer.Argument(metavar="DIR", help="Of a run, stress test, sweep, comparison or paper.")
 ]
@@ -58,7 +60,7 @@ def export(
     from marketsim.results import folder as folders
 
     folder, out = folder.expanduser(), out and out.expanduser()
-    found = tables(folder)
+    found, inputs = tables(folder), folders.files_behind(folder)
     for name in only or []:
         if name not in found:
             raise InputError(f"--table: {unknown('table', name, found)}")
@@ -68,22 +70,36 @@ def export(
         raise InputError(f"--out {out}: CSV files go in a folder: name one, or use --format xlsx")
     if chosen is Format.XLSX or named_xlsx:
         path = out if out is not None and named_xlsx else (out or folder) / "tables.xlsx"
-        if path.name in folders.contents(path.parent) and not overwrite:
-            raise folders.occupied(path.parent, path.name)
-        with folders.draft_file(path) as scratch:
+        _check_export(path.parent, [path.name], inputs, overwrite)
+        with folders.draft_file(path, inputs) as scratch:
             sheets = write_workbook(found, scratch)
         for name, parts in sheets.items():
             if len(parts) > 1:
                 warn([f"{name} has more rows than a sheet holds, so it fills {', '.join(parts)}"])
     else:
         path, files = out or folder / "export", [f"{name}.csv" for name in found]
-        if (taken := sorted(set(files) & set(folders.contents(path)))) and not overwrite:
-            raise folders.occupied(path, ", ".join(taken[:3]))
-        with folders.draft(path, "", taken) as scratch:
+        _check_export(path, files, inputs, overwrite)
+        with folders.draft(path, "", files, inputs) as scratch:
             for file, table in zip(files, found.values(), strict=True):
                 write_csv(table, scratch / file)
         _warn_of_long_tables(found)
     say(f"Wrote {plural(len(found), 'table')} to {path}")
+
+
+def _check_export(folder: Path, files: list[str], inputs: "FilesRead", overwrite: bool) -> None:
+    from marketsim.results import folder as folders
+
+    folders.check(folder, files, inputs=inputs, may_repeat=True)
+    if (taken := sorted(set(files) & set(folders.contents(folder)))) and not overwrite:
+        raise folders.occupied(folder, ", ".join(taken[:3]))
+
+
+def check_place(folder: Path, no_report: bool) -> None:
+    """Refuse before the work a report that would replace somebody's file."""
+    from marketsim.results import folder as folders
+
+    if not no_report:
+        folders.check(folder.expanduser(), [folders.REPORT_FILE])
 
 
 def check_options(no_report: bool, open_report: bool) -> None:

@@ -46,12 +46,14 @@ def reproduce(
     report.check_options(no_report, open_report)
     summaries, errors = {}, set[str]()
     for name in catalog.installed() if paper is None else [paper]:
+        place = out / name if out is not None and paper is None else out
+        report.check_place(place or running.default_folder(name, full), no_report)
         try:
             with progress(name) as advance:
                 result = running.reproduce(
                     name,
                     full=full,
-                    out=out / name if out is not None and paper is None else out,
+                    out=place,
                     overwrite=overwrite,
                     workers=workers,
                     scheduler=scheduler,

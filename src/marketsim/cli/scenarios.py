@@ -96,15 +96,21 @@ def run(
 ) -> None:
     """Run a scenario, print what happened, and save its tables."""
     from marketsim.cli.run_summary import print_run
-    from marketsim.results.result import check_destination
+    from marketsim.inputs.stored import INPUTS_FILE
+    from marketsim.results.result import earlier_run, require_same_run, run_files
+    from marketsim.results.tables import SCHEMAS
     from marketsim.scenario.scenario import Scenario
     from marketsim.simulation import Simulation
 
     report.check_options(no_report, open_report)
     loaded = Scenario.load(scenario).set(options.settings(settings), label="--set")
-    document = loaded.plan.document()
+    plan = loaded.plan
     folder = out or _unused(Path("runs") / f"{loaded.name}-seed-{seed}")
-    check_destination(folder, document, seed, overwrite)
+    files = run_files(SCHEMAS if plan.settings.record == "all" else (), not no_report)
+    files += [INPUTS_FILE] * (plan.given is not None)
+    earlier = earlier_run(folder.expanduser(), files, loaded._inputs, overwrite)
+    if not overwrite:
+        require_same_run(folder, earlier, plan.document(), seed)
     with progress(loaded.name) as advance:
         result = Simulation(loaded, seed=seed).run(advance)
         result.save(folder, overwrite=overwrite, report=False)
@@ -131,7 +137,7 @@ def new(
     if os.path.lexists(file):
         raise InputError(f"{file}: cannot be created (File exists): choose another name")
     contents(file.parent)
-    with draft_file(file) as scratch:
+    with draft_file(file, recorded=False) as scratch:
         scratch.write_text(text, encoding="utf-8")
     say(f"Wrote {file}. Edit it, then: marketsim run {shlex.quote(str(file))}")
 

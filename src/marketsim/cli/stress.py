@@ -129,6 +129,7 @@ def stress(
     """Stress-test your own balance sheets for contagion."""
     arguments = dict(locals())
     from marketsim.cli.stress_summary import print_stress
+    from marketsim.inputs.files_read import file_read
     from marketsim.results.result import earlier_run
     from marketsim.stress_tests import stress as stress_tests
     from marketsim.stress_tests.options import StressOptions
@@ -142,7 +143,10 @@ def stress(
     }
     reading = options.reading(column, decimal=decimal, encoding=encoding, matrix_rows=matrix_rows)
     shares = {"cash_share": cash_share, "short_term_share": short_term_share}
-    earlier_run(out, overwrite)
+    tables = (banks, exposures, holdings, shock, liquidity, eba, eba_impairments, eba_turnover)
+    inputs = {path: "" for table in tables if table for path in file_read(table)}
+    files = stress_tests.stress_files(rank, reconstruct == "ensemble", not no_report)
+    earlier_run(out.expanduser(), files, inputs, overwrite)
     if (banks is None) == (eba is None):
         raise InputError("give --banks FILE, or --eba FILE. `marketsim example DIR` writes samples")
     if eba is None and (eba_impairments or eba_turnover or eba_option):
@@ -179,7 +183,7 @@ def example(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new fo
 
     if folders.contents(folder):
         raise InputError(f"{folder}: is not empty: name a new folder")
-    with folders.draft(folder, "README.txt", ()) as scratch:
+    with folders.draft(folder, "README.txt", (), recorded=False) as scratch:
         source = Path(__file__).parents[1] / "stress_tests" / "example"
         for file in source.rglob("*.*"):
             (scratch / file.relative_to(source)).parent.mkdir(parents=True, exist_ok=True)

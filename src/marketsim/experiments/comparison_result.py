@@ -125,7 +125,11 @@ class Comparison(Reported):
         compared = (e.folder if isinstance(e, Sweep) else e._folder for e in self._subjects)
         if any(each and each.resolve() == path.resolve() for each in compared):
             raise InputError(f"{path}: is one of the two that are compared: choose another folder")
-        with folders.draft(path, folders.PAGE_FILE, [*folders.MARKS, folders.REPORT_FILE]) as new:
+        inputs = {**self._subjects[0]._inputs, **self._subjects[1]._inputs}
+        stale = [*folders.MARKS, folders.REPORT_FILE]
+        files = [*_TABLES, folders.PAGE_FILE, *[folders.REPORT_FILE] * report]
+        folders.check(path, files, stale, inputs)
+        with folders.draft(path, folders.PAGE_FILE, stale, inputs) as new:
             for file, name in _TABLES.items():
                 getattr(self, name).write_parquet(new / file)
             page = self._stored_page(checksums(new)).encode()

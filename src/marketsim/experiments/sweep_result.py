@@ -11,9 +11,11 @@ from instruments.arrays import Floats
 from instruments.errors import InputError, unknown
 from marketsim.experiments import intervals
 from marketsim.experiments.runs_table import FINGERPRINTS_FILE, RUNS_FILE
+from marketsim.inputs.files_read import FilesRead
 from marketsim.report.reported import Reported
 from marketsim.results.checksums import verify
 from marketsim.results.folder import SWEEP_FILE as SWEEP_FILE
+from marketsim.results.folder import files_behind
 from marketsim.results.manifest import (
     FORMAT_VERSION,
     Checksums,
@@ -77,6 +79,11 @@ class Sweep(Reported):
     def scan(self) -> pl.LazyFrame:
         """`runs` as a lazy frame, for sweeps too large to read whole."""
         return pl.scan_parquet(self.folder / RUNS_FILE, glob=False, hive_partitioning=False)
+
+    @property
+    def _inputs(self) -> FilesRead:
+        """The files that it was made from, and those that it is read from."""
+        return files_behind(self.folder, [SWEEP_FILE, *self.manifest.checksums])
 
     def _fingerprints(self) -> pl.LazyFrame:
         return pl.scan_parquet(self.folder / FINGERPRINTS_FILE, glob=False, hive_partitioning=False)

@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from instruments.errors import InputError
 from marketsim.experiments.checkpoint import CHECKPOINT_FILE, open_checkpoint
@@ -22,6 +22,7 @@ from marketsim.experiments.sweep_result import (
     load_sweep,
     read_sweep_manifest,
 )
+from marketsim.inputs.files_read import FilesRead
 from marketsim.results import folder as folders
 from marketsim.results.checksums import checksums
 from marketsim.results.folder import MARKS, REPORT_FILE
@@ -32,6 +33,9 @@ from marketsim.scenario.commands import sweep_command
 from marketsim.scenario.figures import Figure
 from marketsim.scenario.scenario import Scenario, Source
 from marketsim.simulation import Progress, checked_seed
+
+FILES = (SWEEP_FILE, CHECKPOINT_FILE, RUNS_FILE, FINGERPRINTS_FILE)
+_STALE = (*MARKS, REPORT_FILE, *FILES)
 
 
 def sweep(
@@ -66,13 +70,14 @@ def sweep(
     spool = Spool()
     folder = (spool.path("sweep") if out is None else Path(out).expanduser()).absolute()
     manifest = _describe(job)
-    if _is_done(folder, manifest, overwrite):
+    inputs = {k: v for point in job.design.probes() for k, v in job.at(point)._inputs.items()}
+    state = _state(folder, manifest, inputs, overwrite)
+    if state == "done":
         return load_sweep(folder)
 
     with open_pool(workers, scheduler) as pool:
-        with folders.writing(folder):
-            if not (folder / SWEEP_FILE).exists():
-                _write_manifest(folder, manifest)
+        if state == "new":
+            _write_manifest(folder, manifest, inputs, _STALE)
         with open_checkpoint(folder, manifest.identity) as checkpoint:
             succeeded = checkpoint.succeeded(job.size)
             done, report = succeeded.count(1), progress or (lambda done, total: None)
@@ -81,12 +86,12 @@ def sweep(
                 checkpoint.add(outcomes)
                 done += len(outcomes)
                 report(done, job.size)
-            with folders.draft(folder, RUNS_FILE, [REPORT_FILE]) as scratch:
+            with folders.draft(folder, RUNS_FILE, [REPORT_FILE], inputs) as scratch:
                 columns = write_tables(scratch, job, checkpoint.outcomes)
                 sums = checksums(scratch)
             ending = {"figures": list(columns.figures.values()), "errors": columns.errors}
             manifest = manifest.model_copy(update=ending | {"checksums": sums})
-            _write_manifest(folder, manifest)
+            _write_manifest(folder, manifest, inputs)
     if not columns.errors:
         (folder / CHECKPOINT_FILE).unlink()
     return Sweep(folder, manifest, spool)
@@ -121,27 +126,31 @@ def _describe(job: Job) -> SweepManifest:
     )
 
 
-def _is_done(folder: Path, manifest: SweepManifest, overwrite: bool) -> bool:
-    """Whether the folder has this sweep whole. It is left ready for this sweep, or refused."""
+def _state(
+    folder: Path, manifest: SweepManifest, inputs: FilesRead, overwrite: bool
+) -> Literal["new", "begun", "done"]:
+    """How far this sweep has come in a folder. One that holds anything else may be refused."""
     if not (names := folders.contents(folder)):
-        return False
+        return "new"
     try:
         if SWEEP_FILE not in names:
             raise folders.occupied(folder, f"other files ({', '.join(names[:3])})")
         earlier = read_sweep_manifest(folder)
         _require_same(folder, earlier, manifest)
         if earlier.figures is not None and not earlier.errors:
-            return load_sweep(folder).manifest == earlier
+            load_sweep(folder)
+            return "done"
         if earlier.versions != manifest.versions:
             raise folders.occupied(folder, f"this sweep as begun with {earlier.versions}")
     except InputError:
+        folders.check(folder, FILES, _STALE, inputs)
         # Even then the same sweep is resumed, never begun again.
         if not overwrite:
             raise
-        with folders.writing(folder):
-            for name in (*MARKS, REPORT_FILE, CHECKPOINT_FILE, RUNS_FILE, FINGERPRINTS_FILE):
-                (folder / name).unlink(missing_ok=True)
-    return False
+        return "new"
+    # A damaged checkpoint has a message of its own.
+    folders.check(folder, [SWEEP_FILE, RUNS_FILE, FINGERPRINTS_FILE], [REPORT_FILE], inputs)
+    return "begun"
 
 
 def _require_same(folder: Path, earlier: SweepManifest, manifest: SweepManifest) -> None:
@@ -161,8 +170,10 @@ def _require_same(folder: Path, earlier: SweepManifest, manifest: SweepManifest)
     raise folders.occupied(folder, f"a different sweep of {earlier.name} (other {what})")
 
 
-def _write_manifest(folder: Path, manifest: SweepManifest) -> None:
-    with folders.draft(folder, SWEEP_FILE, ()) as scratch:
+def _write_manifest(
+    folder: Path, manifest: SweepManifest, inputs: FilesRead, replaces: Sequence[str] = ()
+) -> None:
+    with folders.draft(folder, SWEEP_FILE, replaces, inputs) as scratch:
         (scratch / SWEEP_FILE).write_text(
             manifest.model_dump_json(indent=1) + "\n", encoding="utf-8"
         )

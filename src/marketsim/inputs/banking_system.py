@@ -1,10 +1,11 @@
 """Balance sheets and the links between them, checked and ready for a model."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from instruments.arrays import Floats, Ints
+from marketsim.inputs.files_read import FilesRead
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class BankingSystem:
     """Like `turnover`, daily and by asset, where known."""
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    _files: FilesRead = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def total_assets(self) -> Floats:

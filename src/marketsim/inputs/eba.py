@@ -86,6 +86,7 @@ def read_eba(
         volatility=dict.fromkeys(holdings, options.daily_volatility),
         assumptions=tuple(findings.assumptions),
         warnings=tuple(findings.warnings),
+        _files=session.files,
     )
 
 

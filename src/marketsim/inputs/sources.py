@@ -12,6 +12,7 @@ from instruments.errors import InputError, unknown
 from instruments.sizes import read_at_most
 from marketsim.inputs import frames, text_files
 from marketsim.inputs.encodings import decode
+from marketsim.inputs.files_read import file_read
 from marketsim.inputs.findings import Findings, listed, unreadable
 from marketsim.inputs.grid import MOST_BYTES, Grid
 from marketsim.inputs.names import key, split_unit
@@ -48,6 +49,7 @@ class Reading:
         self.findings = Findings()
         self.mapped: set[str] = set()
         """The entries of `options.columns` that have found their column."""
+        self.files: dict[str, str] = {}
         self.has_matrix = False
         self.currencies: dict[str, str] = {}
         self.units: dict[str, str] = {}
@@ -132,6 +134,7 @@ class Reading:
         path = _path(name)
         if path not in self._workbooks:
             data = _bytes(path, name)
+            self.files |= file_read(path, data)
             if not data.startswith(_WORKBOOK_MARKS):
                 if asked is not None:
                     raise InputError(f"{given}: only a workbook has sheets; leave out #{asked}")

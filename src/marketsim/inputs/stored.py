@@ -26,7 +26,7 @@ def save_system(system: BankingSystem, path: Path) -> None:
     arrays: dict[str, Any] = {
         name: each for name, each in vars(system).items() if isinstance(each, np.ndarray)
     }
-    rest = {name: each for name, each in vars(system).items() if name not in arrays}
+    rest = {name: each for name, each in vars(system).items() if name not in (*arrays, "_files")}
     text = np.frombuffer(json.dumps(rest).encode(), np.uint8)
     np.savez(path, text=text, **arrays)
 

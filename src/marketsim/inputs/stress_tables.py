@@ -116,6 +116,7 @@ def read_banking_system(
         volatility=volatility,
         assumptions=tuple(findings.assumptions),
         warnings=tuple(findings.warnings),
+        _files=session.files,
     )
 
 

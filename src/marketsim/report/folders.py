@@ -10,7 +10,7 @@ from marketsim.experiments.sweep_result import SWEEP_FILE, load_sweep
 from marketsim.report.page import Page
 from marketsim.report.render import write_page
 from marketsim.results.checksums import verify
-from marketsim.results.folder import MARKS, PAGE_FILE, REPORT_FILE, read_table
+from marketsim.results.folder import MARKS, PAGE_FILE, REPORT_FILE, check, read_table
 from marketsim.results.manifest import RUN_FILE, read_stored
 from marketsim.results.tables import SCHEMAS
 from marketsim.stress_tests.stress import StressResult, load_stress
@@ -19,6 +19,7 @@ from marketsim.stress_tests.stress import StressResult, load_stress
 def rebuild(folder: Path) -> Path:
     """Write a folder's report from what the folder holds."""
     kind, path = _kind(folder), folder / REPORT_FILE
+    check(folder, [REPORT_FILE])
     if kind == PAGE_FILE:
         return write_page(_stored_page(folder), path)
     return (load_stress(folder) if kind == RUN_FILE else load_sweep(folder)).write_report(path)

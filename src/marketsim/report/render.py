@@ -11,6 +11,7 @@ from markupsafe import Markup
 
 from marketsim.report.page import Chart, Explorer, Page
 from marketsim.results import folder as folders
+from marketsim.results.report_seal import sealed
 
 _TEMPLATES = Path(__file__).with_name("templates")
 
@@ -21,8 +22,8 @@ def write_page(page: Page, path: Path) -> Path:
     draws = any(isinstance(b, Chart | Explorer) for each in page.sections for b in each.blocks)
     library = Markup(get_plotlyjs()) if draws else ""
     text = _environment().get_template("page.html").render(page=page, plotly=library)
-    with folders.draft_file(path) as scratch:
-        scratch.write_bytes(text.encode("utf-8", "replace"))
+    with folders.draft_file(path, recorded=False) as scratch:
+        scratch.write_bytes(sealed(text.encode("utf-8", "replace")))
     return path
 
 

@@ -17,7 +17,8 @@ from marketsim.results import folder as folders
 from marketsim.results.checksums import checksum, checksums
 
 CLAIMS_FILE, MARKDOWN_FILE, TABLE_FILE = "claims.csv", "claims.md", "claims.parquet"
-FILES = (CLAIMS_FILE, MARKDOWN_FILE, TABLE_FILE, *folders.MARKS, folders.REPORT_FILE)
+FILES = (CLAIMS_FILE, MARKDOWN_FILE, TABLE_FILE, folders.PAGE_FILE)
+STALE = (*FILES, *folders.MARKS, folders.REPORT_FILE)
 _COLUMNS = {
     **dict.fromkeys(("claim", "paper", "ours", "criterion", "verdict", "note"), pl.String),
     **dict.fromkeys(("value", "low", "high"), pl.Float64),
@@ -86,7 +87,9 @@ class Reproduction(Reported):
 
     def write(self, *, report: bool = True) -> None:
         """Write the table and the report. Call it again after restyling a chart."""
-        with folders.draft(self.folder, folders.PAGE_FILE, FILES) as scratch:
+        inputs = {k: v for each in self.sweeps.values() for k, v in each._inputs.items()}
+        folders.check(self.folder, [folders.REPORT_FILE] * report)
+        with folders.draft(self.folder, folders.PAGE_FILE, STALE, inputs) as scratch:
             write_csv(self.claims, scratch / CLAIMS_FILE)
             self.claims.write_parquet(scratch / TABLE_FILE)
             (scratch / MARKDOWN_FILE).write_text(self._markdown(), encoding="utf-8")

@@ -7,9 +7,10 @@ import shlex
 from pathlib import Path
 from typing import TypedDict, Unpack, overload
 
+from marketsim.experiments.sweeps import FILES as SWEEP_FILES
 from marketsim.experiments.sweeps import sweep
 from marketsim.reproduction import catalog
-from marketsim.reproduction.outcome import FILES, Reproduction
+from marketsim.reproduction.outcome import FILES, STALE, Reproduction
 from marketsim.reproduction.paper import Paper
 from marketsim.results import folder as folders
 from marketsim.scenario.scenario import Scenario
@@ -71,6 +72,9 @@ def reproduce(
         key: scenario if each.scenario is None else Scenario.load(each.scenario)
         for key, each in experiments.items()
     }
+    folders.check(folder, [MARK_FILE, *FILES, *[folders.REPORT_FILE] * report], STALE)
+    for key in experiments:
+        folders.check(folder / key, SWEEP_FILES, folders.MARKS)
     _take(folder, name, full, overwrite)
 
     seeds = {key: (full and each.full_seeds) or each.seeds for key, each in experiments.items()}
@@ -118,5 +122,5 @@ def _take(folder: Path, name: str, full: bool, overwrite: bool) -> None:
             files = f"other files ({', '.join(names[:3])})"
             raise folders.occupied(folder, other if MARK_FILE in names else files)
     # An earlier table must not stand beside runs that it does not describe.
-    with folders.draft(folder, MARK_FILE, FILES) as scratch:
+    with folders.draft(folder, MARK_FILE, STALE) as scratch:
         (scratch / MARK_FILE).write_bytes(mark)

@@ -3,7 +3,7 @@
 import copy
 import os
 import shutil
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +12,7 @@ import polars as pl
 
 from instruments.errors import InputError, unknown
 from marketsim.inputs.banking_system import BankingSystem
+from marketsim.inputs.files_read import FilesRead
 from marketsim.inputs.stored import INPUTS_FILE, load_system, save_system
 from marketsim.report.reported import Reported, add_report
 from marketsim.results import folder as folders
@@ -145,6 +146,13 @@ class Result(Reported):
             return load_system(self._folder / INPUTS_FILE)
         return None
 
+    @property
+    def _inputs(self) -> FilesRead:
+        """The files that it was made from, and those that it was loaded from."""
+        if self._folder is None:
+            return {} if self._source is None else self._source._inputs
+        return folders.files_behind(self._folder, [RUN_FILE, *self.manifest.checksums])
+
     def _amended(self, **changes: Any) -> "Result":
         """The same run, with some fields of its manifest changed."""
         manifest = self.manifest.model_copy(update=changes)
@@ -153,7 +161,10 @@ class Result(Reported):
     def save(
         self, folder: str | os.PathLike[str], *, overwrite: bool = False, report: bool = True
     ) -> Path:
-        """Write the run's folder. One that holds anything but this same run is refused."""
+        """Write the run's folder. One that holds anything but this same run is refused.
+
+        `overwrite` replaces marketsim's own files there, but never an input or a file of yours.
+        """
         return self._save(folder, overwrite, report, {})
 
     def _save(
@@ -165,9 +176,6 @@ class Result(Reported):
     ) -> Path:
         """`files` are further files for the folder, each with the function that writes it."""
         path = Path(folder).expanduser()
-        earlier = check_destination(path, self.manifest.scenario, self.seed, overwrite)
-        if earlier is not None and not overwrite and earlier.summary != self.manifest.summary:
-            raise folders.occupied(path, "a run of this scenario with other results")
         writers: dict[str, Callable[[Path], object]] = {}
         if self._folder is not None:
             kept = (name for name in self.manifest.files if (self._folder / name).is_file())
@@ -175,9 +183,28 @@ class Result(Reported):
         elif (banks := self.banks) is not None:
             writers[INPUTS_FILE] = partial(save_system, banks)
         writers |= files
-        stale = [*folders.MARKS, folders.REPORT_FILE, *(f"{name}.parquet" for name in SCHEMAS)]
-        stale += earlier.files if earlier else []
-        with folders.draft(path, RUN_FILE, stale) as scratch:
+        if not self._is_loaded_from(path):
+            names = [*run_files(self._tables, report), *writers]
+            earlier = earlier_run(path, names, self._inputs, overwrite)
+            if not overwrite:
+                require_same_run(path, earlier, self.manifest.scenario, self.seed)
+            if earlier is not None and not overwrite and earlier.summary != self.manifest.summary:
+                raise folders.occupied(path, "a run of this scenario with other results")
+            self._write(path, _stale(earlier), writers)
+        if report:
+            add_report(path)
+        return path
+
+    def _is_loaded_from(self, folder: Path) -> bool:
+        """Whether it is in that folder already, so that there is nothing to write."""
+        if self._folder is None or not (folder / RUN_FILE).is_file():
+            return False
+        return folder.resolve() == self._folder.resolve() and read_manifest(folder) == self.manifest
+
+    def _write(
+        self, path: Path, stale: list[str], writers: Mapping[str, Callable[[Path], object]]
+    ) -> None:
+        with folders.draft(path, RUN_FILE, stale, self._inputs) as scratch:
             rows = {}
             for name, table in self._tables.items():
                 table.sink_parquet(scratch / f"{name}.parquet")
@@ -187,9 +214,6 @@ class Result(Reported):
             listed = {"tables": rows, "files": list(writers), "checksums": checksums(scratch)}
             stored = self.manifest.model_copy(update=listed)
             (scratch / RUN_FILE).write_text(stored.model_dump_json(indent=1) + "\n", "utf-8")
-        if report:
-            add_report(path)
-        return path
 
     def __repr__(self) -> str:
         steps, failures = self.summary["steps"], self.summary["failures"]
@@ -218,26 +242,36 @@ def load(folder: str | os.PathLike[str]) -> Result:
     return Result(manifest, tables, folder=path)
 
 
-def earlier_run(folder: Path, overwrite: bool) -> Manifest | None:
-    """The run in a folder that is about to be written. One that holds anything else is refused."""
+def run_files(tables: Iterable[str], report: bool) -> list[str]:
+    return [RUN_FILE, *(f"{name}.parquet" for name in tables), *[folders.REPORT_FILE] * report]
+
+
+def earlier_run(
+    folder: Path, files: list[str], inputs: FilesRead, overwrite: bool
+) -> Manifest | None:
+    """The run in a folder that is about to get `files`. One that holds anything else is refused."""
     if not (names := folders.contents(folder)):
         return None
     try:
-        return read_manifest(folder)
+        earlier = read_manifest(folder)
     except InputError:
-        if overwrite:
-            return None
-        raise folders.occupied(folder, f"other files ({', '.join(names[:3])})") from None
-
-
-def check_destination(
-    folder: Path, scenario: dict[str, Any], seed: int, overwrite: bool
-) -> Manifest | None:
-    """As `earlier_run`, and refuse a run of another scenario or seed too."""
-    earlier = earlier_run(folder, overwrite)
-    if earlier and not overwrite and (earlier.scenario, earlier.seed) != (scenario, seed):
-        raise folders.occupied(folder, f"a different run ({earlier.name}, seed {earlier.seed})")
+        earlier = None
+    # First, so that --overwrite is advised only where it will do.
+    folders.check(folder, files, _stale(earlier), inputs)
+    if earlier is None and not overwrite:
+        raise folders.occupied(folder, f"other files ({', '.join(names[:3])})")
     return earlier
+
+
+def require_same_run(
+    folder: Path, earlier: Manifest | None, scenario: dict[str, Any], seed: int
+) -> None:
+    if earlier and (earlier.scenario, earlier.seed) != (scenario, seed):
+        raise folders.occupied(folder, f"a different run ({earlier.name}, seed {earlier.seed})")
+
+
+def _stale(earlier: Manifest | None) -> list[str]:
+    return [*folders.MARKS, *run_files(SCHEMAS, report=True), *(earlier.files if earlier else [])]
 
 
 def _scan(file: Path) -> pl.LazyFrame:

@@ -2,11 +2,12 @@
 
 import hashlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
 from instruments.sizes import read_at_most
+from marketsim.inputs.files_read import FilesRead, file_read
 from marketsim.inputs.grid import MOST_BYTES
 from marketsim.results.tables import Spool
 from marketsim.scenario.toml_file import named_path
@@ -24,15 +25,21 @@ class InputFiles:
 
     def __init__(self) -> None:
         self._contents: dict[str, bytes] = {}
+        self._origins: dict[str, FilesRead] = {}
         self._read: dict[str, Any] = {}
         self._spool = Spool()
 
-    def __getstate__(self) -> dict[str, bytes]:
-        return {"": b"", **self._contents}
+    def __getstate__(self) -> tuple[dict[str, bytes], dict[str, FilesRead]]:
+        return self._contents, self._origins
 
-    def __setstate__(self, contents: dict[str, bytes]) -> None:
+    def __setstate__(self, state: tuple[dict[str, bytes], dict[str, FilesRead]]) -> None:
         InputFiles.__init__(self)
-        self._contents = {name: content for name, content in contents.items() if name}
+        self._contents, self._origins = state
+
+    def origins(self, given: list[str]) -> FilesRead:
+        """Where the files of these names, each with any #Sheet, were read."""
+        names = [name for each in given for name in (each, each.rpartition("#")[0])]
+        return {path: s for name in names for path, s in self._origins.get(name, {}).items()}
 
     def digests(self) -> list[str]:
         return sorted(hashlib.sha256(content).hexdigest() for content in self._contents.values())
@@ -43,8 +50,8 @@ class InputFiles:
         if "#" in given and given not in self._contents and _bytes(given) is None:
             name, mark, sheet = given.rpartition("#")
         found = _bytes(name)
-        if found is not None:
-            self._contents.setdefault(name, found)
+        if found is not None and name not in self._contents:
+            self._contents[name], self._origins[name] = found, file_read(name, found)
         if self._contents.get(name, found) == found:
             return given
         copy = self._spool.path(f"{list(self._contents).index(name)}-{Path(name).name}")
@@ -61,13 +68,22 @@ class InputFiles:
 
 def anchor_paths(document: dict[str, Any], folder: Path) -> None:
     """Make the file names in a layer relative to the folder of the file that wrote them."""
+    for table, key in _file_places(document):
+        if not str(table[key]).startswith("$"):
+            table[key] = str(named_path(table[key], folder))
+
+
+def named_files(document: dict[str, Any]) -> list[str]:
+    return [str(table[key]) for table, key in _file_places(document)]
+
+
+def _file_places(document: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
     tables, events = document.get("tables"), document.get("events")
     places = [(tables, key) for key in TABLE_FILES]
     places += [(event, "file") for event in events.values()] if isinstance(events, dict) else []
     for table, key in places:
-        name = table.get(key) if isinstance(table, dict) else None
-        if table and isinstance(name, str | os.PathLike) and not str(name).startswith("$"):
-            table[key] = str(named_path(name, folder))
+        if isinstance(table, dict) and isinstance(table.get(key), str | os.PathLike):
+            yield table, key
 
 
 def _bytes(name: str) -> bytes | None:

@@ -14,11 +14,12 @@ from typing import Any
 from instruments.errors import InputError, unknown
 from marketsim.inputs import stored
 from marketsim.inputs.banking_system import BankingSystem
+from marketsim.inputs.files_read import FilesRead, file_read
 from marketsim.scenario import catalog
 from marketsim.scenario.blame import blame, files_of, original
 from marketsim.scenario.checking import TOP_KEYS, Checker
 from marketsim.scenario.figures import Figure
-from marketsim.scenario.input_files import InputFiles, anchor_paths
+from marketsim.scenario.input_files import InputFiles, anchor_paths, named_files
 from marketsim.scenario.layers import MOST_NESTING, Layer, merge, placed, plain
 from marketsim.scenario.packages import imported_files
 from marketsim.scenario.parameters import Parameter, Parameters, Value
@@ -60,6 +61,7 @@ class Scenario:
         self.plugins: tuple[Plugin, ...] = ()
         self._layers: tuple[Layer, ...] = ()
         self._warnings: list[str] = []
+        self._layer_files: dict[str, str] = {}
         if not isinstance(document, Mapping):
             raise InputError(f"{name}: {must_be('a dict; Scenario.load reads a file', document)}")
         self._extend(name, document, {}, Path(), ())
@@ -133,6 +135,13 @@ class Scenario:
         """Each parameter's declaration."""
         return dict(self._resolved[1].declared)
 
+    @property
+    def _inputs(self) -> FilesRead:
+        """Every file that it is made from: its layers, plug-ins, tables and price histories."""
+        plugins = {each.path: "" for each in self.plugins}
+        given = {} if self._banks is None else self._banks._files
+        return {**self._layer_files, **plugins, **given, **self._resolved[2]}
+
     @contextmanager
     def _blaming_plugins(self) -> Iterator[None]:
         """Report an error that came through a plug-in as bad input, with its file and line."""
@@ -166,7 +175,7 @@ class Scenario:
         return f"<Scenario {self.name!r}>"
 
     @cached_property
-    def _resolved(self) -> tuple[Plan, Parameters]:
+    def _resolved(self) -> tuple[Plan, Parameters, FilesRead]:
         problems = Problems(self._layers, self._user_code)
         parameters = Parameters(self._layers, problems)
         own = (
@@ -186,8 +195,9 @@ class Scenario:
             del document[name]
         parts = Parts([plugin.load() for plugin in self.plugins], self.parts)
         checker = Checker(parts, self._layers, problems, self._files)
+        named = named_files(document)
         with self._blaming_plugins(), parts.minding_clashes():
-            return checker.plan(document, data), parameters
+            return checker.plan(document, data), parameters, self._files.origins(named)
 
     def _data(self, tables: Any, problems: Problems) -> BankingSystem | None:
         problems.stop_if_any()
@@ -213,6 +223,7 @@ class Scenario:
                 f"than {MOST_LAYERS} files: remove one `extends`"
             )
         document, lines = read_toml(path, self._warnings)
+        self._layer_files |= file_read(path)
         self._extend(label, document, lines, path.parent, (*children, path.resolve()))
 
     def _extend(

@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +17,12 @@ from marketsim.inputs.banking_system import BankingSystem
 from marketsim.inputs.export import write_csv
 from marketsim.inputs.options import DEFAULT_OPTIONS, ReadOptions
 from marketsim.inputs.sources import Source
+from marketsim.inputs.stored import INPUTS_FILE
 from marketsim.inputs.stress_tables import read_banking_system
 from marketsim.report.reported import Reported
 from marketsim.results.folder import read_table
-from marketsim.results.result import Result, load
+from marketsim.results.result import Result, load, run_files
+from marketsim.results.tables import SCHEMAS
 from marketsim.scenario.problems import checked_options
 from marketsim.simulation import Progress
 from marketsim.stress_tests import model, repeats
@@ -30,6 +33,7 @@ from marketsim.stress_tests.options import StressOptions
 from marketsim.wording import plural
 
 _TABLES = ("results", "ranking", "ensemble")
+_NETWORK_FILE = "network.graphml"
 
 
 @dataclass(frozen=True)
@@ -79,7 +83,7 @@ class StressResult(Reported):
             if (table := getattr(self, name)) is not None:
                 files[f"{name}.csv"] = partial(write_csv, table)
                 files[f"{name}.parquet"] = table.write_parquet
-        files["network.graphml"] = lambda path: write_graphml(path, self.banks, self.results)
+        files[_NETWORK_FILE] = lambda path: write_graphml(path, self.banks, self.results)
         return self.run._save(folder, overwrite, report, files)
 
     def _is_unharmed(self) -> bool:
@@ -162,6 +166,13 @@ def stress(
     )
     results = cascade.banks if ranges is None else cascade.banks.hstack(ranges)
     return StressResult(results, run, system, ranking, ensemble)
+
+
+def stress_files(ranked: bool, ensemble: bool, report: bool) -> list[str]:
+    """What `StressResult.save` will write."""
+    tables = compress(_TABLES, (True, ranked, ensemble))
+    own = (f"{name}.{suffix}" for name in tables for suffix in ("csv", "parquet"))
+    return [*run_files(SCHEMAS, report), INPUTS_FILE, _NETWORK_FILE, *own]
 
 
 def load_stress(folder: Path) -> StressResult | Result:

@@ -55,7 +55,7 @@ def finish_and_check(folder):
     resumed = [seed for seed, _ in started(folder)]
     whole = marketsim.sweep("toy.toml", seeds=SEEDS, params={"trouble": "count"}, workers=0)
     assert_frame_equal(marketsim.load_sweep("s").runs, whole.runs, check_exact=True)
-    assert sorted(file.name for file in (folder / "s").iterdir()) == [
+    assert sorted(file.name for file in (folder / "s").glob("[!.]*")) == [
         "fingerprints.parquet",
         "runs.parquet",
         "sweep.json",

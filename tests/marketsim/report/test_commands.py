@@ -119,7 +119,7 @@ def test_a_report_that_fails_loses_nothing_and_leaves_no_half(toy, here, monkeyp
     assert "the results are saved in a" in err
     with pytest.warns(UserWarning, match="No space left"):
         marketsim.load("a").save("b")
-    assert [file.name for name in "ab" for file in (here / name).iterdir()] == ["run.json"] * 2
+    assert [file.name for name in "ab" for file in (here / name).glob("[!.]*")] == ["run.json"] * 2
 
 
 @pytest.mark.parametrize(

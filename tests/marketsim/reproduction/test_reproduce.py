@@ -141,10 +141,10 @@ def test_every_paper_is_run_and_not_run_twice(install, here):
 def test_a_folder_that_holds_something_else_is_refused(install, here):
     install(small=SMALL)
     (here / "out").mkdir()
-    (here / "out/claims.csv").write_text("mine")
+    (here / "out/notes.csv").write_text("mine")
     status, _, err = reproduce("small", "--out", "out")
-    assert (status, (here / "out/claims.csv").read_text()) == (2, "mine")
-    assert "already holds other files (claims.csv)" in err
+    assert (status, (here / "out/notes.csv").read_text()) == (2, "mine")
+    assert "already holds other files (notes.csv)" in err
     assert reproduce("small", "--out", "out", "--overwrite").status == 0
     assert "other run counts" in reproduce("small", "--out", "out", "--full").err
     assert "3 runs (full" in reproduce("small", "--out", "out", "--full", "--overwrite").out
