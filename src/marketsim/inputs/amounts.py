@@ -14,6 +14,10 @@ from marketsim.inputs.numbers import Cell, Numbers, parse
 from marketsim.inputs.table import Table
 
 _DASHES = ["-", "--", "\u2013", "\u2014"]
+_MONEY = (
+    "the column holds money; write the amount itself "
+    "(for shares there are --cash-share, --short-term-share and --price-shock)"
+)
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -57,31 +61,30 @@ class Block:
         signed: Collection[int] = (),
         shares: Collection[int] = (),
         excused: Bools | None = None,
+        expected: str = _MONEY,
+        if_none: str = "0 for none",
     ) -> Floats:
         """The values, with NaN for each cell that is `excused` or has been reported as a fault.
 
         Columns are amounts of money and not negative, unless listed in `shares` or `signed`.
+        `expected` words the advice for a stray percentage, and `if_none` for a missing number.
         """
         kinds = self.kinds if excused is None else np.where(excused, Cell.NUMBER, self.kinds)
-        self.fault(kinds == Cell.BLANK, lambda _: "the cell is blank; write a number, 0 for none")
+        self.fault(kinds == Cell.BLANK, lambda _: f"the cell is blank; write a number, {if_none}")
         self.fault(
             kinds == Cell.TEXT,
-            lambda text: f"{text} is not a number; write one in digits, 0 for none",
+            lambda text: f"{text} is not a number; write one in digits, {if_none}",
         )
         self._check_marks()
         units = [split_unit(self.table.header[i])[1] for i in self.columns]
         is_share = np.isin(self.columns, list(shares))
         headed = np.array(["%" in unit or "percent" in key(unit) for unit in units])
         percent = self._numbers.percent.reshape(self._shape).T | (headed & (kinds == Cell.NUMBER))
-        self.fault(
-            percent & ~is_share,
-            lambda text: (
-                f"{text} is a percentage, but the column holds money; write the amount itself "
-                "(for shares there are --cash-share, --short-term-share and --price-shock)"
-            ),
-        )
+        self.fault(percent & ~is_share, lambda text: f"{text} is a percentage, but {expected}")
         values = np.where(percent, np.where(is_share, self.values / 100, np.nan), self.values)
-        negative = (values < 0) & ~np.isin(self.columns, list(signed))
+        # A column that is read as two of ours must suit the one that has no sign.
+        once = [i for i in signed if self.columns.count(i) == 1]
+        negative = (values < 0) & ~np.isin(self.columns, once)
         self.fault(negative, lambda text: f"{text} is negative; write 0 or more")
         huge = np.abs(values) > LARGEST_AMOUNT
         self.fault(huge, lambda text: f"{text} is too large; the most is {LARGEST_AMOUNT:g}")

@@ -1,5 +1,6 @@
 """Everything that reading turns up, gathered so that the user hears it all at once."""
 
+import shlex
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
@@ -91,6 +92,11 @@ def counted(count: int, noun: str) -> str:
 
 def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def option(flag: str, value: str) -> str:
+    """An option as it can be pasted into a shell. End a message with it, and add no full stop."""
+    return f"{flag} {shlex.quote(value)}"
 
 
 def figure(amount: float) -> str:

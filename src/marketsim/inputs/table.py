@@ -9,7 +9,7 @@ import polars as pl
 
 from instruments.arrays import Bools, Ints
 from instruments.errors import InputError
-from marketsim.inputs.findings import listed, quoted
+from marketsim.inputs.findings import listed, option, quoted
 from marketsim.inputs.grid import FIELDS, HEADER_WITHIN, ROW, Grid, text_of
 from marketsim.inputs.names import cleaned, folded, key, split_unit, unknown_among
 from marketsim.inputs.sources import Layout, Reading, Source
@@ -108,7 +108,7 @@ class Table:
             f"{self.header_place}: no column {' or '.join(missing)} among "
             f"{listed(found, 12) or 'its headings'}. "
             f"The {self.layout.name} table needs {', '.join(names)}{otherwise}; rename a column, "
-            f"or map it as in --column {repr(example) if ' ' in example else example}"
+            f"or map it as in {option('--column', example)}"
         )
 
     def spare(self) -> list[int]:
@@ -124,9 +124,10 @@ class Table:
         absent = {key(name): name for name in self.layout.columns if name not in self.columns}
         for i in columns[:200]:
             if near := difflib.get_close_matches(key(self.header[i]), absent, n=1, cutoff=0.85):
+                ours = absent[near[0]]
                 self.findings.warn(
-                    f"{self.name}: the column {self.label(i)} was ignored. If it is "
-                    f"{absent[near[0]]}, give --column '{absent[near[0]]}={self.label(i)}'."
+                    f"{self.name}: the column {self.label(i)} was ignored. If it is {ours}, "
+                    f"give {option('--column', f'{ours}={self.label(i)}')}"
                 )
         if columns:
             labels = [self.label(i) for i in columns]
@@ -168,14 +169,19 @@ class Table:
         whole = [key(heading) for heading in self.header]
         bare = [key(split_unit(heading)[0]) for heading in self.header]
 
-        def find(name: str) -> list[int]:
+        def find(name: str, taken: Collection[int] = ()) -> list[int]:
             for keys in (whole, bare):
-                free = (i for i, each in enumerate(keys) if i not in self.columns.values())
+                free = (i for i in range(len(keys)) if i not in taken)
                 if found := [i for i in free if keys[i] == key(name) and self.header[i]]:
                     return found
             return []
 
         def take(name: str, found: list[int]) -> None:
+            if sharing := [other for other, i in self.columns.items() if i == found[0]]:
+                self.findings.assume(
+                    f"{self.name}: {sharing[0]} and {name} are both read from the column "
+                    f"{self.label(found[0])}."
+                )
             self.columns[name] = found[0]
             if len(found) > 1:
                 self.findings.fault(
@@ -189,8 +195,11 @@ class Table:
                 self.reading.mapped.add(asked[0])
         for name in self.layout.columns:
             for spelling in (name, *self.layout.synonyms.get(name, ())):
-                if name not in self.columns and (found := find(spelling)):
+                if name not in self.columns and (found := find(spelling, self.columns.values())):
                     take(name, found)
+            # A column keeps its own name when it is mapped to another as well.
+            if name not in self.columns and (found := find(name)):
+                take(name, found)
 
     def _drop_footnotes(self) -> None:
         if self.grid.width < 2:
