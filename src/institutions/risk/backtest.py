@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 import scipy  # loads `special` at its first use, which spares every run that tests nothing
 from numpy.typing import ArrayLike
 
-from institutions.risk.var import VarMethod, _check_whole, _Hyphenated, _tables, value_at_risk
+from institutions.risk.portfolios import Positions, Returns
+from institutions.risk.var import (
+    VarMethod,
+    _Hyphenated,
+    check_whole,
+    checked_portfolios,
+    risk_measure,
+)
 from instruments.arrays import Bools, Floats, read_only
 from instruments.errors import InputError
 
-if TYPE_CHECKING:
-    import polars as pl
-
 Zone = Literal["green", "yellow", "red"]
 
-_BASEL_DAYS = 250
+BASEL_DAYS = 250
 # A zone begins where so many exceptions or fewer are this likely under a correct model.
 _YELLOW, _RED = 0.95, 0.9999
 
@@ -40,13 +44,14 @@ class Backtest:
     christoffersen: float
     """The likelihood-ratio statistic for an exception being independent of the day before."""
     christoffersen_p_value: float
-    zone: Zone
-    """The Basel traffic light for the last 250 days, or for all of them if there are fewer."""
+    zone: Zone | None
+    """The Basel traffic light for the last 250 days, or for all of them if there are fewer.
+    None if the returns come with dates, and those are not daily."""
 
 
 def backtest_var(
-    returns: ArrayLike | pl.DataFrame,
-    positions: ArrayLike | pl.DataFrame,
+    returns: Returns,
+    positions: Positions,
     confidence: float = 0.99,
     method: VarMethod | _Hyphenated = "historical",
     *,
@@ -57,13 +62,15 @@ def backtest_var(
 
     The other arguments are those of `value_at_risk`, for one portfolio, whose positions stay the
     same in money. Both p-values are from the chi-squared limit with one degree of freedom, which
-    is rough when few exceptions are expected.
+    is rough when few exceptions are expected. If the returns are not daily, read "period" for
+    "day".
 
     Raises:
         InputError: If an argument makes no sense, or no day is left after the first window.
     """
-    _check_whole("window", window, least=2)
-    history, held = _tables(returns, positions)
+    check_whole("window", window, least=2)
+    measure = risk_measure(confidence, method, decay)
+    history, held, period, _ = checked_portfolios(returns, positions, confidence)
     if len(held) != 1:
         raise InputError(f"positions has {len(held)} portfolios: backtest one at a time")
     if len(history) <= window:
@@ -72,10 +79,7 @@ def backtest_var(
             "give more days, or a shorter window"
         )
     var = np.concatenate(
-        [
-            value_at_risk(history[day - window : day], held, confidence, method, decay=decay)
-            for day in range(window, len(history))
-        ]
+        [measure(history[day - window : day], held)[0] for day in range(window, len(history))]
     )
     losses = -history[window:] @ held[0]
     # Forecast and loss are summed in different orders, and a tie must not count by rounding.
@@ -92,7 +96,7 @@ def backtest_var(
         kupiec_p_value=float(scipy.special.chdtrc(1, kupiec)),
         christoffersen=christoffersen,
         christoffersen_p_value=float(scipy.special.chdtrc(1, christoffersen)),
-        zone=_zone(exceeded[-_BASEL_DAYS:], chance),
+        zone=_zone(exceeded[-BASEL_DAYS:], chance) if period in (None, "day") else None,
     )
 
 

@@ -1,74 +1,65 @@
-"""Dates as people write them."""
+"""A column of dates, whose cells settle together what each leaves open."""
 
 import re
-import unicodedata
-from datetime import date, timedelta
+from collections import Counter
 
 import numpy as np
 import polars as pl
 
+from instruments.arrays import Ints
+from marketsim.inputs.date_spellings import SERIAL, YEAR_LAST, Written, bare, parse
 from marketsim.inputs.findings import quoted
 from marketsim.inputs.table import Table
 
-_TIME = re.compile(
-    r"(?:t|,? +)\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? *(?:[ap]m)? *(?:z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$"
-)
-_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
-_YEAR_FIRST = re.compile(
-    r"(\d{4})(?:[-/. 年] ?(\d\d?)[-/. 月] ?(\d\d?)[日.]?|(\d\d)(\d\d)(?:\.0)?)"
-)
-_YEAR_LAST = re.compile(r"(\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
-_SERIAL = re.compile(r"[1-7]\d{4}(?:[.,]\d+)?")
-_MONTHS = (
-    "january januar janvier enero gennaio",
-    "february februar février febrero febbraio",
-    "march märz mrz mars marzo",
-    "april avril abril aprile",
-    "may mai mayo maggio",
-    "june juni juin junio giugno",
-    "july juli juillet julio luglio",
-    "august août agosto",
-    "september septembre septiembre settembre",
-    "october oktober octobre octubre ottobre",
-    "november novembre noviembre",
-    "december dezember décembre diciembre dicembre",
-)
+_LATEST_SHORT_YEAR = 2050
 
 
 def read_dates(table: Table, column: int) -> pl.Series:
-    """A column's dates, with null for each cell that has been reported as a fault."""
+    """A column's dates, with null for each cell that has been reported as a fault.
+
+    A week, a month, a quarter or a year stands for its last day.
+    """
     cells = table.text(column).to_list()
-    texts = [_bare(cell or "") for cell in cells]
-    numeric = [_YEAR_LAST.fullmatch(text) for text in texts]
+    # A table with a row for each series and date says each date many times.
+    bared = {cell: bare(cell or "") for cell in dict.fromkeys(cells)}
+    texts = [bared[cell] for cell in cells]
+    numeric = [YEAR_LAST.fullmatch(text) for text in texts]
     order = _order(table, column, numeric)
-    dates = [
-        _in_order(found, order or "dmy") if found else _unambiguous(text)
-        for text, found in zip(texts, numeric, strict=True)
-    ]
+    parsed = {text: parse(text, order or "dmy") for text in bared.values()}
+    written = [parsed[text] for text in texts]
+    periods = Counter(each.period for each in written if each)
+    usual = max(periods, key=periods.__getitem__, default="day")
+    alike = {i: each for i, each in enumerate(written) if each and each.period == usual}
+    years = _years(list(alike.values())).tolist()
+    found = {i: each.in_year(year) for (i, each), year in zip(alike.items(), years, strict=True)}
+    dates = pl.Series([found.get(i) for i in range(len(cells))], dtype=pl.Date)
 
     def say(i: int) -> str:
         if cells[i] is None:
             return "the date is blank; fill it in, or delete the row"
+        if (each := written[i]) and each.period != usual:
+            return (
+                f"{quoted(cells[i])} is a {each.period}, and most of the dates are {usual}s; "
+                "keep the rows of one kind"
+            )
         if numeric[i] and order:
             first = "day" if order == "dmy" else "month"
             return (
                 f"{quoted(cells[i])} is not a date with the {first} first; write all the dates "
                 "one way, or change --date-order"
             )
-        return f"{quoted(cells[i])} is not a date; write it as in 2024-01-31"
+        return f"{quoted(cells[i])} is not a date; write it as in 2024-01-31, 2024-01 or 2024 Q1"
 
-    table.fault(np.array([each is None for each in dates], dtype=bool), column, say)
-    if any(map(_SERIAL.fullmatch, texts)):
+    table.fault(dates.is_null().to_numpy(), column, say)
+    if any(map(SERIAL.fullmatch, parsed)):
         table.findings.warn(
             f"{table.name}: numbers in the column {table.label(column)} were read as spreadsheet "
             "dates, in which 45292 is 2024-01-01."
         )
-    return pl.Series(dates, dtype=pl.Date)
-
-
-def _bare(cell: str) -> str:
-    text = " ".join(unicodedata.normalize("NFKC", cell).lower().split())
-    return _WEEKDAY.sub("", _TIME.sub("", text))
+    if any(len(each.year) == 2 for each in alike.values()):
+        span = " to ".join(map(str, sorted({min(years), max(years)})))
+        table.findings.assume(f"{table.name}: with two digits, the years were read as {span}.")
+    return dates
 
 
 def _order(table: Table, column: int, numeric: list[re.Match[str] | None]) -> str | None:
@@ -90,31 +81,20 @@ def _order(table: Table, column: int, numeric: list[re.Match[str] | None]) -> st
     return None
 
 
-def _in_order(found: re.Match[str], order: str) -> date | None:
-    day, month = (found[1], found[3]) if order == "dmy" else (found[3], found[1])
-    return _date(found[4], int(month), day)
-
-
-def _unambiguous(text: str) -> date | None:
-    if found := _YEAR_FIRST.fullmatch(text):
-        return _date(found[1], int(found[2] or found[4]), found[3] or found[5])
-    if _SERIAL.fullmatch(text):
-        return date(1899, 12, 30) + timedelta(days=int(text[:5]))
-    text = re.sub(r"(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:of|de)\b", "", text)
-    words, numbers = re.findall(r"[^\W\d_]+", text), re.findall(r"\d+", text)
-    if len(words) != 1 or len(words[0]) < 3 or len(numbers) != 2:
-        return None
-    months = [i + 1 for i, names in enumerate(_MONTHS) if f" {words[0]}" in f" {names}"]
-    year, day = numbers if len(numbers[0]) == 4 else reversed(numbers)
-    return _date(year, months[0], day) if len(months) == 1 else None
-
-
-def _date(year: str, month: int, day: str) -> date | None:
-    if len(year) not in (2, 4) or len(day) > 2:
-        return None
-    # Two digits mean 1969 to 2068, as they do to strptime.
-    century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
-    try:
-        return date(century + int(year), month, int(day))
-    except ValueError:
-        return None
+def _years(written: list[Written]) -> Ints:
+    """Each date's year. Those of two digits get the centuries that keep the dates together."""
+    years = np.array([int(each.year) for each in written], dtype=np.int64)
+    whole = np.array([len(each.year) == 4 for each in written], dtype=bool)
+    if whole.all():
+        return years
+    short = years % 100
+    # Rows in order show where a century turns, even if they run for more than one.
+    run = np.unwrap(short, period=100)
+    if (np.diff(run) > 0).any() and (np.diff(run) < 0).any():
+        seen = np.unique(short)
+        after_widest_gap = seen[np.diff(seen, prepend=seen[-1] - 100).argmax()]
+        run = np.where(short < after_widest_gap, short + 100, short)
+    if whole.any():
+        return np.where(whole, years, run + (years - run)[whole][0])
+    dated: Ints = run + (_LATEST_SHORT_YEAR - run.max()) // 100 * 100
+    return dated

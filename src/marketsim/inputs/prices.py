@@ -1,52 +1,54 @@
-"""Histories of daily prices."""
+"""Histories of prices, and the returns that they give."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
+from itertools import compress
 
 import numpy as np
-import polars as pl
 
-from instruments.arrays import Floats
-from instruments.errors import InputError, unknown
+from instruments.arrays import Bools, Floats
+from instruments.errors import InputError
+from instruments.periods import Period, period_of, spans_one_period
 from instruments.terms import LARGEST_AMOUNT
-from marketsim.inputs.amounts import Block, numeric_columns
-from marketsim.inputs.dates import read_dates
-from marketsim.inputs.findings import counted, listed
-from marketsim.inputs.grid import ROW
-from marketsim.inputs.names import cleaned, key, split_unit
-from marketsim.inputs.numbers import Cell
+from marketsim.inputs.findings import counted, listed, option
 from marketsim.inputs.options import DEFAULT_OPTIONS, ReadOptions
-from marketsim.inputs.sources import Layout, Reading, Source
-from marketsim.inputs.table import Table, open_table
-from marketsim.inputs.totals import drop_units_row, says_total
-
-PRICES = Layout(
-    "prices",
-    ("date",),
-    {"date": ("observation_date", "datetime", "timestamp", "day", "time", "datum", "fecha")},
-)
-_CLOSES = ("close", "closelast", "last", "adjclose", "price")
-_BESIDE_A_CLOSE = {"open", "high", "low", "volume", "vol", "adjclose"}
-_MISSING = (".", "-", "na", "n/a", "#n/a", "nan", "null", "nd")
+from marketsim.inputs.price_doubts import first_split, note_spans, warn_of_jumps, warn_of_yields
+from marketsim.inputs.price_series import Series
+from marketsim.inputs.quotes import Quotes, gaps, read_quotes
+from marketsim.inputs.sources import Source
+from marketsim.inputs.table import Table
 
 
 @dataclass(frozen=True)
 class PriceHistory:
-    """Daily prices, as `read_prices` found them."""
+    """Prices, as `read_prices` found them. `value_at_risk` takes this in place of returns."""
 
     dates: list[date]
-    """Oldest first."""
+    """Oldest first. A month, a quarter or a year is given as its last day."""
     names: list[str]
     prices: Floats
-    """Days by assets."""
+    """Dates by assets."""
     warnings: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()
+    period: Period = "day"
+    """What one row spans: "day", "week", "fortnight", "month", "quarter", "half-year", "year"
+    or "irregular"."""
 
     @property
     def returns(self) -> Floats:
-        """Simple returns, with a row for each day but the first."""
-        return self.prices[1:] / self.prices[:-1] - 1
+        """Simple returns, with a row for each of `return_dates`."""
+        kept = self._kept
+        return self.prices[1:][kept] / self.prices[:-1][kept] - 1
+
+    @property
+    def return_dates(self) -> list[date]:
+        """When each return ends: every date but the first, and any that follows a gap."""
+        return list(compress(self.dates[1:], self._kept))
+
+    @property
+    def _kept(self) -> Bools:
+        return spans_one_period(np.array(self.dates, "datetime64[D]"), self.period)
 
 
 def read_prices(
@@ -57,85 +59,108 @@ def read_prices(
 ) -> PriceHistory:
     """Read a table with a date and one or more prices in each row.
 
-    By default the prices are the close of an open-high-low-close table, or else every column of
-    numbers. A day on which any of them is missing is dropped, with a warning.
+    `columns` names the series: headings, or tickers. By default they are the close of each ticker
+    in an open-high-low-close table, or else every column of numbers. A date on which any of them
+    is missing is dropped, and a return over a long gap is left out, each with a warning.
     """
-    session = Reading(reading, [PRICES])
-    findings = session.findings
-    table = open_table(source, PRICES, session)
-    (when,) = table.require("date", otherwise=" and a column of prices")
-    chosen = _named(table, [columns] if isinstance(columns, str) else columns or [])
-    chosen = chosen or _usual(table)
-    drop_units_row(table, [when], chosen)
-    if (totals := says_total(table.text(when))).any():
-        rows = table.cells[ROW].filter(pl.Series(totals)).to_list()
-        findings.assume(f"{table.name}: dropped as totals: row {listed(rows)}.")
-        table.keep(~totals)
-    dates = read_dates(table, when)
-    table.refuse_repeats(dates, when, "date")
-    block = Block(table, chosen)
-    missing = (block.kinds == Cell.BLANK) | block.spelled(_MISSING)
-    prices = block.checked(signed=chosen, excused=missing)
-    block.fault(
-        prices <= 0,
-        lambda text: f"a price of {text} is not above 0; correct it, or leave it blank if unknown",
-    )
-    block.fault(
-        (prices > 0) & (prices < 1 / LARGEST_AMOUNT),
-        lambda text: f"a price of {text} is too small to give a return; correct it",
-    )
-    # Each column's returns stand alone, so the columns need not share a currency.
-    session.currencies.clear()
-    session.finish()
+    names = [columns] if isinstance(columns, str) else [] if columns is None else map(str, columns)
+    return history_of(read_quotes(source, list(names), reading))
 
-    whole = ~missing.any(axis=1)
+
+def history_of(quotes: Quotes) -> PriceHistory:
+    """The history over the dates on which every series has a price."""
+    table, findings = quotes.table, quotes.table.findings
+    series, prices = _adjusted_for_splits(quotes)
+    names = [each.names[0] for each in series]
+    _note_choice(table, series)
+    whole = np.isnan(prices).sum(axis=1) == 0
+    end = _end(quotes, names, prices, whole)
+    dropped, whole[end:] = ~whole[:end], False
     if whole.sum() < 2:
-        empty = [table.label(i) for i, gaps in zip(chosen, missing.T, strict=True) if gaps.all()]
-        cause = f" (there is none in the column {listed(empty)})" if empty and len(table) else ""
-        raise InputError(f"{table.name}: a return needs two days with every price given{cause}")
-    if not whole.all():
+        raise _too_few(table.name, names, prices)
+    dates = quotes.dates[whole]
+    period = period_of(dates)
+    if dropped.any():
         findings.warn(
-            f"{table.name}: dropped {counted(int((~whole).sum()), 'day')} with a missing price, "
-            f"the first in row {table.row(int(whole.argmin()))}. The next return spans the gap."
+            f"{table.name}: dropped {counted(int(dropped.sum()), 'date')} with a missing price, "
+            f"the earliest in row {quotes.rows[dropped.argmax()]}"
+            + (f", for gaps in {gaps(names, prices[:end])}." if names[1:] else ".")
         )
-    dates = dates.filter(pl.Series(whole))
+    prices, kept = np.ascontiguousarray(prices[whole]), spans_one_period(dates, period)
+    note_spans(table, dates, period, kept)
+    warn_of_yields(table, names)
+    for name, own in zip(names, prices.T, strict=True):
+        warn_of_jumps(table, name, dates, own, kept)
     return PriceHistory(
-        dates=dates.sort().to_list(),
-        names=cleaned(pl.Series([table.header[i] for i in chosen])).to_list(),
-        prices=np.ascontiguousarray(prices[whole][dates.arg_sort().to_numpy()]),
+        dates=dates.tolist(),
+        names=names,
+        prices=prices,
         warnings=tuple(findings.warnings),
         assumptions=tuple(findings.assumptions),
+        period=period,
     )
 
 
-def _named(table: Table, names: Sequence[str]) -> list[int]:
-    spare = {i: table.header[i] for i in table.spare() if table.header[i]}
-    chosen = []
-    for name in map(str, names):
-        found = [i for i, heading in spare.items() if heading == name]
-        found = found or [i for i, heading in spare.items() if key(heading) == key(name)]
-        if not found:
-            raise InputError(f"{table.header_place}: {unknown('column', name, spare.values())}")
-        if len(found) > 1:
-            raise InputError(f"{table.header_place}: two columns are called {name!r}; rename one")
-        chosen += found
-    return chosen
+def _adjusted_for_splits(quotes: Quotes) -> tuple[list[Series], Floats]:
+    """Series and prices, with the adjusted close for a close that a split has cut.
+
+    A close that was asked for by its heading stays, and draws a warning.
+    """
+    table, used, prices = quotes.table, list(quotes.series), quotes.prices.copy()
+    for j, series in enumerate(quotes.series):
+        closes, adjusted = quotes.prices[:, j], quotes.adjusted[:, j]
+        if series.adjusted is None or (row := first_split(closes, adjusted)) is None:
+            continue
+        close, better = table.label(series.column), table.label(series.adjusted.column)
+        of = f" of {series.label}" if series.label else ""
+        said = f"{table.name}: {close} and {better}{of} disagree on {quotes.dates[row]}"
+        usable = (adjusted > 1 / LARGEST_AMOUNT) & (adjusted < LARGEST_AMOUNT)
+        if series.is_pinned or not usable[closes > 0].all():
+            table.findings.warn(f"{said}. If that is a split, {close} gives a false return there.")
+            continue
+        table.findings.warn(f"{said}, as after a split, so the price is {better}.")
+        prices[:, j] = np.where(closes > 0, adjusted, closes)
+        names = series.names if series.names[0] == series.ticker else series.adjusted.names
+        used[j] = replace(series.adjusted, names=names)
+    return used, prices
 
 
-def _usual(table: Table) -> list[int]:
-    spare = table.spare()
-    keys = {key(split_unit(table.header[i])[0]): i for i in spare}
-    close = next((each for each in _CLOSES if each in keys), None)
-    if close and keys.keys() & _BESIDE_A_CLOSE - {close}:
-        table.findings.assume(f"{table.name}: the price is the column {table.label(keys[close])}.")
-        chosen = [keys[close]]
-    else:
-        chosen = numeric_columns(table, spare)
-        # Beside real prices, a column with no values at all would drop every day.
-        chosen = [i for i in chosen if table.text(i).null_count() < len(table)] or chosen
-        if not chosen:
-            raise InputError(
-                f"{table.header_place}: no column holds prices; add one with a heading"
-            )
-        table.ignore([i for i in spare if i not in chosen])
-    return _named(table, [table.header[i] for i in chosen])
+def _note_choice(table: Table, series: list[Series]) -> None:
+    """Say which columns were taken for the prices, unless the user named them all."""
+    columns = list(dict.fromkeys(each.column for each in series))
+    unused = [i for i in table.spare() if i not in columns]
+    if unused and not all(each.is_pinned for each in series):
+        labels = listed([table.label(i) for i in columns])
+        said = "prices are the columns" if columns[1:] else "price is the column"
+        table.findings.assume(f"{table.name}: the {said} {labels}.")
+        table.ignore(unused)
+
+
+def _end(quotes: Quotes, names: list[str], prices: Floats, whole: Bools) -> int:
+    """How many dates the history has, as no return follows a price of 0."""
+    ruined = whole & (prices == 0).any(axis=1)
+    if not ruined.any():
+        return len(prices)
+    last = int(ruined.argmax())
+    after = len(prices) - last - 1
+    later = f", without the {counted(after, 'later date')}" if after else ""
+    quotes.table.findings.warn(
+        f"{quotes.table.name}: {listed(list(compress(names, prices[last] == 0)))} is 0 on "
+        f"{quotes.dates[last]}, so the history ends there with a return of -100%{later}. "
+        "If the price is only unknown, leave it blank."
+    )
+    return last + 1
+
+
+def _too_few(table: str, names: list[str], prices: Floats) -> InputError:
+    given = (prices > 0).sum(axis=0)
+    problem = f"{table}: a return needs two dates with every price given"
+    if lacking := gaps(names, prices):
+        problem += f", and there are gaps in {lacking}"
+    if len(names) == 1 or given.max() < 2:
+        return InputError(problem)
+    fullest = names[given.argmax()]
+    return InputError(
+        f"{problem}; choose series that share their dates, in Python with columns=[{fullest!r}], "
+        f"or as in {option('--position', f'{fullest}=100')}"
+    )

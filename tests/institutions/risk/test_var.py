@@ -110,7 +110,7 @@ def test_flat_input_still_gives_one_loss_per_portfolio(method):
         ({"positions": [1, np.inf]}, "positions has an infinite value at row 0, column 1"),
         ({"positions": POSITIONS.T}, "returns is 250 x 2 .* positions is 2 x 3"),
         ({"positions": [[1, 2], [3]]}, "positions has rows of unequal length"),
-        ({"positions": {"bond": 1}}, "positions is not a table of numbers"),
+        ({"positions": {1, 2}}, "positions is not a table of numbers"),
         ({"returns": [["0.1", "."]]}, "returns holds text"),
         ({"returns": np.zeros((3, 2), "datetime64[D]")}, "returns holds datetime64"),
         ({"returns": FRAME.with_columns(day=date(2020, 1, 1))}, "column 'day' of type Date"),

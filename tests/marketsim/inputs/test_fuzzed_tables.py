@@ -99,6 +99,8 @@ def test_a_banking_system_reads_back_as_it_was_saved(here, data, banks):
     ),
 )
 def test_prices_read_back_as_they_were_saved(here, form, days, spelling):
+    if "%y" in spelling:  # Two digits cannot place scattered years that are far apart.
+        days = {day.replace(year=1972 + day.year % 44): each for day, each in days.items()}
     days |= {datetime.date(1969, 5, 31): (1.0, 2.0)}  # It shows whether the day comes first.
     rows = [["Date", "A", "B"], *([day.strftime(spelling), *each] for day, each in days.items())]
     history = read_prices(form.save("prices", rows))

@@ -49,13 +49,13 @@ def test_a_day_with_a_missing_price_is_dropped(save):
     text = "date,A,B\n2024-01-02,1,2\n2024-01-03,.,2\n2024-01-04,1,\n2024-01-15,3,4\n"
     history = read_prices(save("p.csv", text))
     assert (history.dates, history.names) == (DAYS, ["A", "B"])
-    assert "dropped 2 days" in history.warnings[0]
+    assert "dropped 2 dates" in history.warnings[0]
 
 
 def test_faults_come_together(save):
     with pytest.raises(InputError) as caught:
-        read_prices(save("p.csv", "date,A\n2024-01-02,1\n2024-01-02,0\n2024-02-30,x\n"))
-    for part in ("is in row 2 too", "'0' is not above 0", "is not a date", "'x' is not a number"):
+        read_prices(save("p.csv", "date,A\n2024-01-02,1\n2024-01-02,-1\n2024-02-30,x\n"))
+    for part in ("is in row 2 too", "'-1' is below 0", "is not a date", "'x' is not a number"):
         assert part in str(caught.value)
 
 
