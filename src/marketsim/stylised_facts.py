@@ -1,18 +1,26 @@
 """The statistics by which market models are compared, from any run or from plain arrays.
 
 `burn_in` leaves out the steps before that one, or that many of an array's first values. A
-statistic that the data cannot give is NaN, which a sweep records as missing.
+statistic that the data cannot give is NaN, which a sweep records as missing. In place of a run
+or an array, prices and returns may be what `read_prices` gives, or a frame or a dict in which
+`asset` names a column.
 """
 
 import math
+import warnings
+from collections.abc import Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 from scipy import stats
 
+from institutions.risk.portfolios import look_like_prices
 from instruments.arrays import Floats
 from instruments.errors import InputError, unknown
+from instruments.labels import column_names, row_dates
+from marketsim.inputs.prices import PriceHistory
 from marketsim.results.result import Result
 
 __all__ = [
@@ -29,37 +37,38 @@ __all__ = [
     "volatility",
 ]
 
+Source: TypeAlias = "Result | PriceHistory | pl.DataFrame | Mapping[str, ArrayLike] | ArrayLike"
+
 _NOISE = 1e-12
 """Logs and returns that differ by less than this differ only by rounding."""
 
 
-def log_returns(
-    prices: Result | ArrayLike, asset: str | None = None, *, burn_in: int = 0
-) -> Floats:
+def log_returns(prices: Source, asset: str | None = None, *, burn_in: int = 0) -> Floats:
     """From one recorded price to the next. `asset` may be left out if the run has only one."""
+    if isinstance(prices, PriceHistory):
+        # Its returns leave out the gaps, which differences of its prices would not.
+        return _log(1 + _array(prices.returns[:, _place(asset, prices.names)], burn_in))
     if isinstance(prices, Result):
         series = _prices(prices, asset, burn_in)["price"].to_numpy()
     else:
-        series = _array(prices, burn_in)
+        series = _series(prices, asset, burn_in)
     return np.diff(_log(series))
 
 
-def volatility(returns: Result | ArrayLike, asset: str | None = None, *, burn_in: int = 0) -> float:
+def volatility(returns: Source, asset: str | None = None, *, burn_in: int = 0) -> float:
     """The sample standard deviation of a run's log returns, or of an array of returns."""
     values = _returns(returns, asset, burn_in)
     return float(values.std(ddof=1)) if len(values) > 1 else math.nan
 
 
-def excess_kurtosis(
-    returns: Result | ArrayLike, asset: str | None = None, *, burn_in: int = 0
-) -> float:
+def excess_kurtosis(returns: Source, asset: str | None = None, *, burn_in: int = 0) -> float:
     """Zero for normal returns, and above zero for fat tails."""
     values = _returns(returns, asset, burn_in)
     return float(stats.kurtosis(values)) if _varies(values) else math.nan
 
 
 def autocorrelation(
-    returns: Result | ArrayLike,
+    returns: Source,
     asset: str | None = None,
     *,
     lags: int = 1,
@@ -193,11 +202,7 @@ def _prices(result: Result, asset: str | None, burn_in: int) -> pl.DataFrame:
     _require_count("burn_in", burn_in, 0)
     table = result.scan("prices").select("step", "asset", "price", "fundamental").collect()
     names = table["asset"].unique(maintain_order=True).to_list()
-    if asset is None and len(names) != 1:
-        raise InputError(f"this run has {len(names)} assets: name one ({', '.join(names[:12])})")
-    if asset is not None and asset not in names:
-        raise InputError(unknown("asset", asset, names))
-    return table.filter(pl.col("step") >= burn_in, asset=asset or names[0])
+    return table.filter(pl.col("step") >= burn_in, asset=names[_place(asset, names)])
 
 
 def _survivors(result: Result, population: str | None, burn_in: int = 0) -> pl.LazyFrame:
@@ -212,10 +217,37 @@ def _survivors(result: Result, population: str | None, burn_in: int = 0) -> pl.L
     return table.filter(pl.col("step") >= burn_in, pl.col("assets") > 0, working)
 
 
-def _returns(returns: Result | ArrayLike, asset: str | None, burn_in: int) -> Floats:
-    if isinstance(returns, Result):
+def _returns(returns: Source, asset: str | None, burn_in: int) -> Floats:
+    if isinstance(returns, Result | PriceHistory):
         return log_returns(returns, asset, burn_in=burn_in)
-    return _array(returns, burn_in)
+    values = _series(returns, asset, burn_in)
+    if len(values) and look_like_prices(values):
+        warnings.warn(
+            "returns looks like prices, as it has large values and no loss: "
+            "give log_returns(prices)",
+            stacklevel=3,
+        )
+    return values
+
+
+def _series(values: Any, asset: str | None, burn_in: int) -> Floats:
+    """An array, or the column that `asset` names; oldest first, if it has dates."""
+    if isinstance(values, Mapping) or hasattr(values, "columns"):
+        labels = list(values if isinstance(values, Mapping) else values.columns)
+        values = values[labels[_place(asset, column_names(values) or [])]]
+    elif getattr(values, "name", None) not in (None, ""):
+        _place(asset, [str(values.name)])
+    if (dates := row_dates(values)) is not None:
+        values = values.iloc[np.argsort(dates, kind="stable")]
+    return _array(values, burn_in)
+
+
+def _place(asset: str | None, names: list[str]) -> int:
+    if asset is None and len(names) != 1:
+        raise InputError(f"there are {len(names)} assets: name one ({', '.join(names[:12])})")
+    if asset is not None and str(asset) not in names:
+        raise InputError(unknown("asset", asset, names))
+    return 0 if asset is None else names.index(str(asset))
 
 
 def _array(values: ArrayLike, burn_in: int = 0) -> Floats:

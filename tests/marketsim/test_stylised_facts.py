@@ -1,6 +1,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -51,6 +52,7 @@ def test_statistics_of_returns_by_hand():
 
 
 @pytest.mark.parametrize("values", [[], [1.0], [0.1] * 7, [1.0, math.nan, 2.0]])
+@pytest.mark.filterwarnings("ignore:returns looks like prices")
 def test_what_the_data_cannot_give_is_nan(values):
     found = [
         stylised_facts.excess_kurtosis(values),
@@ -115,3 +117,17 @@ def test_a_passive_holder_s_leverage_rises_as_it_shrinks(result):
 def test_mistakes_are_named(crunch, mistake, message):
     with pytest.raises(ms.InputError, match=message):
         mistake(crunch)
+
+
+def test_an_asset_is_found_by_name_and_its_prices_put_in_order():
+    days = pd.to_datetime(["2024-03-06", "2024-03-05", "2024-03-04"])
+    frame = pd.DataFrame({"a": [1.0, 1.0, 1.0], "b": [8.0, 2.0, 1.0]}, days)
+    for prices in (frame, frame["b"], ms.read_prices(frame), {"a": [1], "b": [1, 2, 8]}):
+        assert stylised_facts.log_returns(prices, "b") == pytest.approx(np.log([2, 4]))
+        with pytest.raises(ms.InputError, match="unknown asset 'c'"):
+            stylised_facts.log_returns(prices, "c")
+
+
+def test_prices_in_place_of_returns_draw_a_warning():
+    with pytest.warns(UserWarning, match="looks like prices"):
+        stylised_facts.volatility([100, 101, 99])
