@@ -121,7 +121,7 @@ class Ledger:
         if batch.resizes:
             self._resize(batch, notional, size)
         units, pledged = self._repledged(batch, size) if batch.pledges else (None, self._pledged)
-        self._rehold(batch, positions, pledged, size)
+        self._rehold(batch, positions, pledged, size, gains[batch.cause])
 
         # Nothing can be refused from here on.
         self._positions[:] = positions
@@ -227,10 +227,14 @@ class Ledger:
             raise self._refusal(batch, row, "has no such collateral")
         return units, pledged
 
-    def _rehold(self, batch: Batch, change: Floats, pledged: Floats, size: Floats) -> None:
+    def _rehold(
+        self, batch: Batch, change: Floats, pledged: Floats, size: Floats, gain: Floats
+    ) -> None:
         """Turn each holding's change into the new holding."""
         claimed = pledged, self._pledged, self._reserved, self.may_go_negative
-        cell = kernels.rehold(change, self._positions, *claimed, size, self._unit_size, DUST)
+        cell = kernels.rehold(
+            change, self._positions, *claimed, size, self._unit_size, DUST, self._prices, gain
+        )
         if cell != SOUND:
             account, asset = divmod(cell, len(self.assets))
             needed = pledged[account, asset] + self._reserved[account, asset] * (asset == CASH)

@@ -177,10 +177,13 @@ def rehold(
     size: Floats,
     unit_sizes: Floats,
     dust: float,
+    prices: Floats,
+    gain: Floats,
 ) -> int:
     """Turn each change into the new holding, and sweep dust to the rest of the world.
 
-    Or return a cell that is short. The rest of the world and cash come first, as ever.
+    Or return a cell that is short. The rest of the world and cash come first, as ever. The dust
+    is booked in `gain`, since a very large account's can be more than the outside's own rounding.
     """
     count, width = change.shape
     swept = np.zeros(unit_sizes.shape)
@@ -193,6 +196,8 @@ def rehold(
             speck = dust * size[account] / unit_sizes[asset]
             if account and held != before and abs(held) < speck:
                 swept[asset] += held
+                gain[account] -= held * prices[asset]
+                gain[0] += held * prices[asset]
                 held = change[account, asset] = 0.0
             # Only what this batch worsens is refused, and by more than the dust that it sweeps.
             worse = held < before or needed > pledged_before[account, asset]
