@@ -57,6 +57,8 @@ class ContractTable:
     seniority: Ints
     guaranteed: Bools
     """Whether an authority has promised to make the lender whole."""
+    arrears: Bools
+    """Whether it is a missed payment, which keeps collateral pledged but calls for no more."""
     drawable: Bools
     """Whether the borrower may ask for more."""
     live: Bools
@@ -74,7 +76,7 @@ class ContractTable:
         self.version = 0
         """Goes up whenever a row is added or ended."""
         self.pair_numbers = PairNumbers()
-        self._running_accounts: dict[tuple[str, int, int, int], int] = {}
+        self._running_accounts: dict[tuple[str, str | None, int, int, int], int] = {}
         self._rows_by_type: list[Ints] | None = None
         self._append(self._new_rows(Claim(), np.zeros(0, np.int64), np.zeros(0, np.int64), {}))
 
@@ -123,15 +125,16 @@ class ContractTable:
     def between(
         self, terms: Contract, lenders: Ints, borrowers: Ints, seniority: Ints | None = None
     ) -> Ints:
-        """The one running account of a type, and rank, for each pair. Opened where needed."""
+        """Each pair's one running account of a type, collateral and rank. Opened where needed."""
         ranks = [terms.seniority] * len(lenders) if seniority is None else seniority.tolist()
         parties = zip(lenders.tolist(), borrowers.tolist(), ranks, strict=True)
-        keys, known = [(terms.type, *each) for each in parties], self._running_accounts
+        keys = [(terms.type, terms.collateral, *each) for each in parties]
+        known = self._running_accounts
         missing = [
             key for key in dict.fromkeys(keys) if key not in known or not self.live[known[key]]
         ]
         if missing:
-            lender, borrower, rank = np.array([key[1:] for key in missing]).T
+            lender, borrower, rank = np.array([key[2:] for key in missing]).T
             rows = self.add(terms, lender, borrower, seniority=rank, drawable=False)
             known.update(zip(missing, rows.tolist(), strict=True))
         return np.array([known[key] for key in keys], dtype=np.int64)
@@ -229,6 +232,7 @@ class ContractTable:
             "fixed_haircut": terms.haircut is not None,
             "matures": NEVER,
             "guaranteed": False,
+            "arrears": False,
             "drawable": kind.funded and not kind.residual,
             "live": True,
             **dict.fromkeys(("notional", "price", "pledged", "due", "rate"), 0.0),

@@ -5,6 +5,7 @@ import numpy as np
 from clearing.bookkeeping.accounts import OUTSIDE
 from clearing.bookkeeping.batch import CASH
 from clearing.bookkeeping.ledger import Ledger
+from clearing.credit.arrears import claims_for
 from clearing.credit.calls import Calls
 from clearing.credit.payments import clear_payments
 from clearing.journal import Journal
@@ -18,8 +19,8 @@ def pay_flows(ledger: Ledger, market: Market, calls: Calls, journal: Journal) ->
     """Clear the step's flows together.
 
     Interest that a borrower cannot pay is added to its loan, and negative interest is taken off
-    it. Any other missed payment becomes an unsecured claim, which is called at once, with its
-    contract's grace. A contract that is not a loan pays its remaining value when it ends.
+    it. Any other missed payment becomes a claim, which is called at once, with its contract's
+    grace. A contract that is not a loan pays its remaining value when it ends.
     """
     table, step, failed = ledger.contracts, market.view().step, ledger.accounts.failed
     rates = market.incomes()
@@ -67,9 +68,11 @@ def pay_flows(ledger: Ledger, market: Market, calls: Calls, journal: Journal) ->
     added = is_interest & (unpaid > 0)
     missed = (unpaid > 0) & ~added
     claims = np.zeros(len(signed), dtype=np.int64)
-    claims[missed] = table.unsecured_claims(
-        payees[missed], payers[missed], np.full(missed.sum(), SENIOR)
-    )
+    if (late := missed & ~is_income).any():
+        claims[late] = claims_for(table, rows[late[: len(rows)]], payers[late], payees[late])
+    if (late := missed & is_income).any():
+        ranks = np.full(late.sum(), SENIOR)
+        claims[late] = table.unsecured_claims(payees[late], payers[late], ranks)
 
     batch = ledger.batch("interest").resize(rows[added[: len(rows)]], unpaid[added])
     for cause, part in (

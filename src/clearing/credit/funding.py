@@ -9,6 +9,7 @@ from clearing.bookkeeping.ledger import TOLERANCE, Ledger
 from clearing.channels import Channels
 from clearing.clock import Clock
 from clearing.columns import by_rank, pro_rata, ratio, total
+from clearing.credit.arrears import keep_collateral
 from clearing.credit.calls import Calls
 from clearing.credit.collateral import lending_values, release, spare_collateral
 from clearing.credit.credit_terms import CreditTerms
@@ -76,6 +77,7 @@ class Funding:
             self.withdraw(ending, table.notional[ending], "the loan has matured")
         if len(expired := np.flatnonzero(maturing & ~table.funded)):
             batch = ledger.batch("contract payments").resize(expired, -table.notional[expired])
+            keep_collateral(table, batch, expired)
             ledger.commit(batch.pledge(expired, -table.pledged[expired]))
             table.end(expired)
 

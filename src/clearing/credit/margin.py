@@ -30,7 +30,10 @@ class Margin:
         ledger, table = self._ledger, self._ledger.contracts
         self._open_cash_accounts()
         self._prices, self._rates = ledger.prices.copy(), np.zeros(0)
-        rows, shortfalls = self.shortfalls()
+        if np.count_nonzero(table.arrears):
+            self._pay_arrears()
+        rows, needed, cover = self._needs()
+        shortfalls = needed - cover
         pairs = table.pair[rows]
         in_cash = table.cash_margin[rows]
         excess = pro_rata(
@@ -46,7 +49,16 @@ class Margin:
         self.top_up()
 
     def shortfalls(self) -> tuple[Ints, Floats]:
-        """The secured contracts, and the collateral value that each lacks."""
+        """The secured contracts, and the collateral value that each lacks.
+
+        Arrears lack none, since they have been called for in cash already.
+        """
+        rows, needed, cover = self._needs()
+        shortfalls, arrears = needed - cover, self._ledger.contracts.arrears[rows]
+        return rows, np.minimum(shortfalls, 0.0, out=shortfalls, where=arrears)
+
+    def _needs(self) -> tuple[Ints, Floats, Floats]:
+        """The secured contracts, with the collateral value that each needs, and that it has."""
         table = self._ledger.contracts
         secured = table.live & (table.collateral != UNSECURED)
         secured &= ~self._ledger.accounts.failed[table.borrower]
@@ -59,7 +71,7 @@ class Margin:
         if (new := secured & np.isnan(self._rates) & (table.notional > 0)).any():
             self._rates[new] = np.maximum(table.ask("margin", new)[new], 0.0) / table.notional[new]
         notional = table.notional[rows]
-        return rows, np.where(notional > 0, self._rates[rows] * notional, 0.0) - cover
+        return rows, np.where(notional > 0, self._rates[rows] * notional, 0.0), cover
 
     def top_up(self) -> None:
         """Pledge free collateral to the lenders who are short of it, pro rata among them."""
@@ -83,6 +95,19 @@ class Margin:
             lacking -= total(pairs, units * worth, table.pairs)
             batch.pledge(part, units)
         ledger.commit(batch)
+
+    def _pay_arrears(self) -> None:
+        """Pay arrears from the cash pledged to the creditor, if no other contract needs it."""
+        ledger, table = self._ledger, self._ledger.contracts
+        rows, needed, cover = self._needs()
+        pairs, arrears = table.pair[rows], table.arrears[rows]
+        owed = table.notional[rows] * arrears
+        spare = total(pairs, cover - needed * ~arrears, table.pairs)
+        cash = table.pledged[rows] * (table.collateral[rows] == CASH)
+        taken = pro_rata(pairs, cash, np.minimum(spare, total(pairs, owed, table.pairs)))
+        if taken.any():
+            paid = pro_rata(pairs, owed, total(pairs, taken, table.pairs))
+            ledger.commit(ledger.batch("repayment").pledge(rows, -taken).repay(rows, paid))
 
     def _open_cash_accounts(self) -> None:
         """A derivative has no debt to repay, so cash answers its calls by being pledged."""
