@@ -1,6 +1,7 @@
 """The interface that a type of contract implements."""
 
 from collections.abc import Mapping
+from inspect import getattr_static
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -74,7 +75,7 @@ class Contract(Terms):
     spread: Rate = 0.0
     """Interest a year above the policy rate. Their sum is fixed until the next roll-over."""
     collateral: AssetName | None = None
-    """The asset that secures it, if any."""
+    """The asset that secures it, if any. For a type with a `margin` of its own, cash by default."""
     haircut: float | None = Field(None, ge=0, lt=1)
     """A fixed haircut on the collateral. By default, the market's at the last roll-over."""
     at_par: bool = False
@@ -83,6 +84,19 @@ class Contract(Terms):
     """Whether its value is covered in cash every step, by whichever side is losing."""
     initial_margin: Share = 0.0
     """Collateral that the borrower pledges whatever the value, as a share of the notional."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _own_margin_is_cash(cls, data: Any) -> Any:
+        """With no asset to pledge, a type's own `margin` would never be asked."""
+        if isinstance(data, dict) and cls._overrides("margin"):
+            unset = cls.model_fields["collateral"].default is None
+            return {"collateral": "cash"} | data if unset else data
+        return data
+
+    @classmethod
+    def _overrides(cls, method: str) -> bool:
+        return getattr_static(cls, method) is not getattr_static(Contract, method)
 
     @model_validator(mode="after")
     def _margined(self) -> Self:
