@@ -6,17 +6,18 @@ ENGINE_ONLY = {
     "Demand": "blend",
     "Event": "duration offset part_of_shock process",
     "MarketView": "securities",
+    "Orders": "immediate",
     "Population": "assumptions at_risk bought endow given member_of open_assets open_borrowing "
-    "open_capital populations public switched_on switches time_orders tradable",
+    "open_capital orders_for populations public switched_on switches time_orders tradable",
     "PopulationSettings": "member_names",
     "Result": "manifest",
     "Scenario": "changes digest origin parameters plan plugins",
     "Security": "news_sizes",
-    "Stage": "given groups strategies",
+    "Stage": "given groups last_step log strategies",
     "Strategy": "attached",
     "Sweep": "manifest",
-    "Venue": "absorb admit amend cleared deals_at_once journal post resting round_limits "
-    "round_sizes standing_price take_clearing takes_schedules",
+    "Venue": "absorb admit after_quotes amend cleared deals_at_once journal post resting "
+    "round_limits round_sizes standing_price take_clearing takes_schedules",
     "reproduction.Statistic": "counted scores",
 }
 """Members that the engine's packages share with each other, and that users must not rely on."""

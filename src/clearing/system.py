@@ -48,7 +48,7 @@ class System:
         self.clock, self.seed, self.accounts = clock, seed, accounts
         self.market, self.channels = market, channels
         self.journal = journal = Journal(clock)
-        market.open(InstitutionsView(self))
+        market.open(InstitutionsView(self), venues)
         self.contracts = ContractTable(market.view, accounts.names)
         prices = market.fundamentals
         self.ledger = ledger = Ledger(clock, accounts, self.contracts, market.names, prices)
@@ -65,6 +65,7 @@ class System:
         self.defaults = Defaults(*parts) if rule is None else WriteDowns(*parts).adopt(rule)
         self.stopped = False
         """Set it to end the run with this step."""
+        self.diverged = False
         self._auditor = Auditor(ledger)
         self._sensitivities = (-1, -1), ledger.positions
 
@@ -81,13 +82,14 @@ class System:
         if self.channels.haircuts:
             self.market.update_haircuts()
         self.funding.fix_haircuts()
+        for asset, venue in self.exchange.venues.items():
+            if (price := venue.standing_price()) is not None and asset not in self.market.redeemed:
+                self.ledger.mark(asset, price)
+        self.market.follow(self.ledger.prices)
         if len(self.exchange.venues) < len(self.market.names) - 1:
             for asset, value in enumerate(self.market.valuations.tolist()):
                 if asset != CASH and asset not in self.exchange.venues:
                     self.ledger.mark(asset, value)
-        for asset, venue in self.exchange.venues.items():
-            if (price := venue.standing_price()) is not None and asset not in self.market.redeemed:
-                self.ledger.mark(asset, price)
         self.value_contracts()
 
     def settle(self) -> None:
@@ -99,6 +101,13 @@ class System:
     def audit(self) -> dict[str, Floats]:
         """Check the books, and return the step's profit and loss by cause."""
         return self._auditor.audit(self.clock.step, self.exchange.cover_needed())
+
+    def diverge(self, why: str, stop: bool = True) -> None:
+        """Record that the run has left the range in which its figures mean anything."""
+        if not self.diverged:
+            self.journal.warn(f"the run diverged in step {self.clock.step:,}: {why}")
+        self.diverged = True
+        self.stopped |= stop
 
     def is_at_rest(self) -> bool:
         """Whether no order is working, no call is open, and no estate has anything to sell."""

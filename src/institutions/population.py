@@ -1,6 +1,7 @@
 """Institutions of one kind, which share arrays and one SimPy process."""
 
 from collections.abc import Generator, Mapping
+from dataclasses import replace
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -13,7 +14,7 @@ from clearing.clock import Phase
 from clearing.columns import total
 from clearing.streams import stream
 from clearing.system import System
-from clearing.venues.venue import Orders, TimeInForce
+from clearing.venues.venue import QUOTING, Orders, TimeInForce
 from institutions.balance_sheets import BalanceSheets
 from institutions.settings import PopulationSettings
 from instruments.arrays import Bools, Floats, Ints
@@ -228,8 +229,26 @@ class Population(Generic[SettingsT]):
     ) -> Ints:
         """Send an order for each member: units to buy, or to sell if negative. Returns their ids.
 
-        For several orders each, give a row a member. Failed members send nothing.
+        For several orders each, give a row a member. Failed members send nothing. An order that
+        cannot wait, and would be among the first of the day, reaches a book once its quotes are in.
         """
+        index, exchange = self.asset_index(asset), self.system.exchange
+        orders = self.orders_for(index, quantities, limits, time_in_force, expires, forced)
+        if orders.immediate and not self._has_chosen_moment():
+            orders = replace(orders, arrivals=exchange.after_quotes(index, orders.arrivals))
+        ids = exchange.submit(index, orders)
+        return ids.reshape(len(self), -1) if np.ndim(quantities) == 2 else ids
+
+    def orders_for(
+        self,
+        asset: str | int,
+        quantities: ArrayLike,
+        limits: ArrayLike | None,
+        time_in_force: TimeInForce,
+        expires: int | None = None,
+        forced: str = "",
+    ) -> Orders:
+        """The orders that `send` would send, as columns, arriving after the members' latency."""
         index = self.asset_index(asset)
         wanted = np.asarray(quantities, dtype=np.float64)
         shape = (len(self), wanted.shape[1] if wanted.ndim == 2 else 1)
@@ -241,7 +260,7 @@ class Population(Generic[SettingsT]):
             given = np.asarray(limits, dtype=np.float64)
             prices = np.broadcast_to(given if given.ndim == 2 else given.reshape(-1, 1), shape)
         arrivals = self.system.clock.now + self.settings.latency + self._delays
-        orders = Orders(
+        return Orders(
             np.repeat(self.accounts, shape[1]),
             units.ravel(),
             prices.ravel(),
@@ -250,5 +269,10 @@ class Population(Generic[SettingsT]):
             expires,
             forced,
         )
-        ids = self.system.exchange.submit(index, orders)
-        return ids.reshape(shape) if wanted.ndim == 2 else ids
+
+    def _has_chosen_moment(self) -> bool:
+        """Whether it is sending at a time of its own choice, and not merely as early as it can."""
+        clock = self.system.clock
+        if (now := clock.now) == (opens := clock.time_of(Phase.TRADING)):
+            return self.settings.sends_between[1] >= QUOTING
+        return opens < now < clock.time_of(Phase.SETTLEMENT)

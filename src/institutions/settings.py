@@ -33,7 +33,8 @@ class PopulationSettings(Terms):
     latency: int = Field(0, ge=0, le=10**15)
     """Microseconds from sending an order to its arrival."""
     sends_between: ShareRange = Field([0.0, 0.0])
-    """The part of the trading session in which each member picks a random moment to send."""
+    """The part of the trading session in which each member picks a random moment to send. If it
+    ends within the first 2%, while a book's quotes arrive, orders that cannot wait go 2% later."""
     permissions: list[PermissionName] = Field([])
     """What the ledger would otherwise refuse."""
 

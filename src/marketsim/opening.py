@@ -21,6 +21,7 @@ from instruments.margin_accounts import VariationMargin
 from marketsim.opening_warnings import (
     idle_benchmarks,
     never_closed_out,
+    unasked_methods,
     unfelt_shocks,
     warn_of_unrest,
 )
@@ -48,7 +49,7 @@ def set_stage(plan: Plan, seed: int) -> Stage:
         for key, (kind, terms) in plan.populations.items()
         if terms.count
     }
-    stage = Stage(system, populations, groups, plan.given)
+    stage = Stage(system, populations, groups, settings.steps, plan.given)
     if plan.given is not None:
         populations[plan.given.settings.population].given = plan.given.sheets
         for warning in (*plan.given.warnings, *unfelt_shocks(plan, plan.given)):
@@ -72,9 +73,10 @@ def set_stage(plan: Plan, seed: int) -> Stage:
         population.start()
     _start_strategies(stage, plan)
     system.defaults.start()
-    for warning in (*idle_benchmarks(plan, market.view()), *never_closed_out(plan)):
+    idle = *idle_benchmarks(plan, market.view()), *never_closed_out(plan), *unasked_methods(plan)
+    for warning in idle:
         system.journal.warn(warning)
-    warn_of_unrest(system)
+    warn_of_unrest(stage)
     return stage
 
 
@@ -104,7 +106,8 @@ def _open_contract(stage: Stage, contract: ContractPlan) -> None:
         raise InputError(f"{contract.place}: {error}") from error
     if terms.collateral is None:
         return
-    enough = ratio(table.ask("margin")[rows], lending_values(table, rows, ledger.prices))
+    needed = np.maximum(table.ask("margin")[rows], 0.0)
+    enough = ratio(needed, lending_values(table, rows, ledger.prices))
     units = enough if placement.pledged is None else placement.pledged
     no_cash = ledger.may_go_negative[table.borrower[rows], CASH]
     excused = no_cash & ((table.collateral[rows] == CASH) | ~table.funded[rows])

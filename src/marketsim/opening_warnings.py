@@ -12,6 +12,7 @@ from instruments.view import MarketView
 from marketsim.scenario.schema import Plan
 from marketsim.scenario.table_settings import GivenBanks
 from marketsim.script.market_events import FundamentalShock
+from marketsim.script.stage import Stage
 
 
 def unfelt_shocks(plan: Plan, given: GivenBanks) -> list[str]:
@@ -46,9 +47,20 @@ def never_closed_out(plan: Plan) -> list[str]:
     ]
 
 
-def warn_of_unrest(system: System) -> None:
+def unasked_methods(plan: Plan) -> list[str]:
+    """Methods that a type of contract defines, and that the engine never calls on its kind."""
+    said = []
+    for kind in dict.fromkeys(type(each.terms) for each in plan.contracts.values()):
+        if kind.funded and kind._overrides("ends"):
+            said.append(f"{kind.__name__}.ends has no effect on a loan: remove `funded = True`")
+        if not kind.residual and kind._overrides("redeem"):
+            said.append(f"{kind.__name__}.redeem has no effect: add `residual = True`")
+    return said
+
+
+def warn_of_unrest(stage: Stage) -> None:
     """A system that is in trouble before any shock would pass its failures off as contagion."""
-    table, ledger = system.contracts, system.ledger
+    system, table, ledger = stage.system, stage.system.contracts, stage.system.ledger
     doomed = system.defaults.insolvent() & ~system.accounts.may(Permission.NEGATIVE_EQUITY)
     _warn(system, np.flatnonzero(doomed), "insolvent at the opening")
     breach = system.defaults.in_breach() & ~doomed
@@ -57,6 +69,7 @@ def warn_of_unrest(system: System) -> None:
     lacking = np.bincount(table.pair[rows], shortfalls, table.pairs)[table.pair[rows]]
     short = np.unique(table.borrower[rows][lacking > TOLERANCE * ledger.size[table.borrower[rows]]])
     _warn(system, short[short != OUTSIDE], "short of pledged collateral at the opening")
+    stage.log.in_trouble.update(np.flatnonzero(doomed | breach).tolist(), short.tolist())
     for asset, venue in system.exchange.venues.items():
         held = ledger.positions[OUTSIDE + 1 :, asset]
         if held.any() and venue.lot > 0.5 * np.median(np.abs(held[held != 0])):

@@ -18,7 +18,8 @@ from marketsim.results.manifest import (
 )
 from marketsim.results.recorder import Recorder
 from marketsim.results.result import Result
-from marketsim.results.summary import Tally
+from marketsim.results.summary import YIELDING, Tally
+from marketsim.run_warnings import DivergenceWatch, closing_warnings
 from marketsim.scenario.scenario import Scenario, Source
 from marketsim.scenario.schema import Plan, Record
 from marketsim.script.event import Process
@@ -58,6 +59,7 @@ class Simulation:
         self.clock, self.env = stage.system.clock, stage.system.clock.env
         self.accounts_of = stage.accounts_of
         self._tally = Tally(stage)
+        self._divergence = DivergenceWatch(stage, settings.diverges_at)
         self._assumptions = [
             *(plan.given.assumptions if plan.given else ()),
             *(said for each in self.populations.values() for said in each.assumptions()),
@@ -119,9 +121,12 @@ class Simulation:
     def _audit_and_record(self) -> None:
         system, settings = self.system, self._settings
         pnl = system.audit()
+        self._divergence.review(pnl)
         system.stopped |= self.clock.step == settings.steps
         if settings.stop_at_rest and self.clock.step and not system.stopped:
             system.stopped = not any(e.is_alive for e in self._script) and system.is_at_rest()
+        for warning in closing_warnings(self._stage) if system.stopped else ():
+            system.journal.warn(warning)
         events, trades = self.system.journal.take()
         self._tally.record(pnl, events, trades)
         self._fingerprint.record()
@@ -167,7 +172,7 @@ class Simulation:
         tables, spool = self._recorder.finish(), self._recorder.spool
         summary = dict(manifest.summary)
         for name, figure in self.scenario.plan.figures.items():
-            if name in summary:
+            if name in summary and name not in YIELDING:
                 raise InputError(f"the summary already has a figure named {name!r}: rename yours")
             summary[name] = figure(Result(manifest, tables, spool))
         manifest = manifest.model_copy(update={"summary": summary})

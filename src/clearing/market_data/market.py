@@ -2,8 +2,9 @@
 
 import datetime
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from operator import is_
 from types import MappingProxyType
 
@@ -11,12 +12,13 @@ import numpy as np
 from pydantic import Field
 
 from clearing.clock import Clock
+from clearing.market_data import linked_prices
 from clearing.market_data.haircuts import HaircutRule
 from clearing.market_data.news import News
 from clearing.market_data.sale_probability import SaleProbability
 from clearing.market_data.volatility import update_covariance
 from clearing.streams import stream
-from instruments.arrays import Floats, read_only
+from instruments.arrays import Floats, Ints, read_only
 from instruments.curve import CurvePoints, YieldCurve
 from instruments.errors import InputError, where_defined
 from instruments.securities import Cash, Security
@@ -101,13 +103,27 @@ class Market:
         self._last_close = self.prices.copy()
         self._last_valuations = self.prices.copy()
         self._paid = np.zeros(len(listed))
+        self._all: Ints = np.arange(len(listed))
+        self._least = VANISHING * self.prices
+        self._linked = linked_prices.may_be_linked(self.securities)
+        self._traded = np.zeros(len(listed), dtype=bool)
         self._view: MarketView | None = None
         self._viewed: tuple[object, ...] = ()
 
-    def open(self, institutions: Institutions) -> None:
-        """Price each asset as its type values it."""
+    def open(self, institutions: Institutions, traded: Collection[str]) -> None:
+        """Price each asset as its type values it. From then on, venues price the `traded` ones."""
         self.institutions = institutions
-        self.revalue()
+        self.fundamentals = self._values(self._all, self.view())
+        if len(linked := self._linked):
+            values = partial(self._linked_values, self.prices)
+            # A value that is drawn at random would never settle, and would look like a circle.
+            first, second = (values(linked, self.fundamentals) for _ in range(2))
+            self._linked = linked[first == second]
+            opening = self.fundamentals.copy()
+            linked_prices.settle(values, self._linked, self.fundamentals)
+        self._traded[[self.index[name] for name in traded]] = True
+        if len(linked):
+            self._refuse_circle(self.fundamentals, opening)
         for asset in np.flatnonzero(self.fundamentals <= VANISHING * self.worth):
             raise InputError(
                 f"assets.{self.names[asset]}: is worth nothing at the opening, on "
@@ -161,16 +177,23 @@ class Market:
 
     def revalue(self) -> None:
         """Bring fundamentals up to date with news, shocks and the rate."""
-        view, worth = self.view(), (self.worth * self._news.factors()).tolist()
-        values = [each.value(w, view) for each, w in zip(self.securities, worth, strict=True)]
-        least = [VANISHING * each.price for each in self.securities]
-        self.fundamentals = np.maximum(self._checked("value", values), least)
+        self.fundamentals = self._values(self._all, self.view())
+        self.follow(self.prices)
+
+    def follow(self, prices: Floats) -> None:
+        """Bring the securities that are priced from others up to date with the venues' prices."""
+        if len(self._linked):
+            fundamentals = self.fundamentals.copy()
+            values = partial(self._linked_values, prices)
+            if not linked_prices.settle(values, self._linked, fundamentals):
+                self._refuse_circle(prices, self.fundamentals)
+            self.fundamentals = fundamentals
 
     def incomes(self) -> Floats:
         """What a unit of each asset pays in this step."""
         view, values = self.view(), self.fundamentals.tolist()
         paid = [each.income(v, view) for each, v in zip(self.securities, values, strict=True)]
-        return self._checked("income", paid)
+        return self._checked("income", self.securities, paid)
 
     def go_ex(self, incomes: Floats) -> Iterator[tuple[int, float]]:
         """The assets whose price included what they have just paid, with their new prices."""
@@ -216,8 +239,30 @@ class Market:
         self._last_close = self.prices.copy()
         self._last_valuations = self.valuations
 
-    def _checked(self, method: str, answers: list[float]) -> Floats:
-        for security, answer in zip(self.securities, answers, strict=True):
+    def _values(self, assets: Ints, view: MarketView) -> Floats:
+        securities = [self.securities[each] for each in assets.tolist()]
+        worth = (self.worth * self._news.factors())[assets].tolist()
+        values = [each.value(w, view) for each, w in zip(securities, worth, strict=True)]
+        return np.maximum(self._checked("value", securities, values), self._least[assets])
+
+    def _linked_values(self, prices: Floats, assets: Ints, fundamentals: Floats) -> Floats:
+        """An asset that has no venue is shown at the price at which it is about to be marked."""
+        marks = np.where(self._traded, prices, fundamentals * np.exp(self.sentiment))
+        view = replace(self.view(), prices=read_only(marks), fundamentals=read_only(fundamentals))
+        return self._values(assets, view)
+
+    def _refuse_circle(self, prices: Floats, fundamentals: Floats) -> None:
+        values = partial(self._linked_values, prices)
+        if circle := linked_prices.circle(values, self._linked, fundamentals):
+            first, *rest = (self.names[each] for each in circle)
+            chain = ", which is priced from ".join([*rest, first]) if rest else "itself"
+            raise InputError(
+                f"assets.{first}: is priced from {chain}, so it has no one value: price one of "
+                "these from its own `worth`, or from an asset outside the circle"
+            )
+
+    def _checked(self, method: str, securities: Sequence[Security], answers: list[float]) -> Floats:
+        for security, answer in zip(securities, answers, strict=True):
             if not (isinstance(answer, float | int | np.number) and math.isfinite(answer)):
                 kind = type(security)
                 raise InputError(

@@ -15,6 +15,7 @@ from clearing.trading.basket_demand import Basket, BasketTrade
 from clearing.trading.budgets import affordable
 from clearing.trading.delivery import deliver
 from clearing.trading.direct_access import DirectAccess
+from clearing.trading.fill_watch import FillWatch
 from clearing.trading.fire_sales import FireSales
 from clearing.trading.joint_clearing import JointClearing
 from clearing.trading.joint_delivery import JointDelivery
@@ -48,11 +49,16 @@ class Exchange:
         self._joined: dict[int, Walrasian] = {}
         self._direct: dict[int, DirectAccess] = {}
         self.orders_sent = 0
+        self.watch = FillWatch(*ledger.positions.shape)
 
-    def submit(self, asset: int, orders: Orders) -> Ints:
+    def after_quotes(self, asset: int, arrivals: Ints) -> Ints:
+        return self._venue(asset).after_quotes(arrivals)
+
+    def submit(self, asset: int, orders: Orders, followed: bool = False) -> Ints:
         """Send orders, each cut to what its sender can pay for or deliver, first order first.
 
-        Returns each order's id, or `NO_ORDER` where nothing went to the venue.
+        Returns each order's id, or `NO_ORDER` where nothing went to the venue. `watch` counts the
+        fills of `followed` orders one by one.
         """
         venue, accounts = self._venue(asset), orders.accounts
         if not (np.isfinite(orders.quantities).all() and np.isfinite(orders.limits).all()):
@@ -77,11 +83,16 @@ class Exchange:
             sizes = sizes * buys
         sent = sizes > 0
         ids = np.where(sent, self.orders_sent + np.cumsum(sent) - 1, NO_ORDER)
+        if orders.immediate and not followed:
+            # A forced sale that is not sent has been made elsewhere, or is under one lot.
+            self.watch.tried[accounts[sent if orders.forced else orders.quantities != 0], asset] = 1
         if sent.any():
             accounts, buys, sizes, limits = accounts[sent], buys[sent], sizes[sent], limits[sent]
             quantities = np.where(buys, sizes, -sizes)
             self.orders_sent += len(sizes)
             self.cover(asset, ids[sent], accounts, quantities, limits, orders.forced)
+            if followed:
+                self.watch.follow(ids[sent])
             arrivals = orders.arrivals[sent]
             venue.submit(
                 ids[sent],
@@ -181,6 +192,10 @@ class Exchange:
     def has_orders(self, account: int) -> bool:
         return any(account in working.accounts for working in self._working.values())
 
+    def waiting(self, asset: int) -> Ints:
+        """The sender of each order in an asset that is resting, or is still on its way."""
+        return self._working[asset].accounts
+
     def is_busy(self) -> bool:
         return any(len(working) for working in self._working.values())
 
@@ -197,7 +212,7 @@ class Exchange:
 
         Returns the accounts whose demand schedules said that the price ruins them.
         """
-        prices = self._market.valuations
+        prices = self._ledger.prices.copy()
         spread, depth = np.zeros(len(prices)), np.full(len(prices), np.inf)
         for asset, venue in self.venues.items():
             if asset not in self._joined:
@@ -206,6 +221,9 @@ class Exchange:
         for asset in self.venues:
             ruined += self._deliver_jointly([asset], [])
         self.settle()
+        self._market.follow(prices)
+        closes, prices = prices, self._market.valuations
+        prices[self.listed] = closes[self.listed]
         for asset in self._market.redeemed:
             prices[asset] = self._market.fundamentals[asset]
         for asset, price in enumerate(prices.tolist()[CASH + 1 :], CASH + 1):
@@ -271,7 +289,8 @@ class Exchange:
     def _take_trades(self, asset: int) -> tuple[Trades, Ints]:
         """Take a venue's fills, and free what was set aside for the orders that are done."""
         venue, working = self.venues[asset], self._working[asset]
-        trades, reasons = working.trades(asset, venue.take_fills())
+        trades, reasons = working.trades(asset, fills := venue.take_fills())
+        self.watch.record(trades, fills)
         sizes = venue.remaining(working.ids)
         change = working.cover_for(sizes) - working.cover
         self._ledger.reserve(working.accounts, working.covered_in(asset), change)

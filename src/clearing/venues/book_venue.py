@@ -10,7 +10,7 @@ from pydantic import Field
 
 from clearing.clock import MINUTE, NEVER, Phase, Turn
 from clearing.order_book.book import BUY, SELL, OrderBook
-from clearing.venues.venue import Close, Fills, Orders, Venue
+from clearing.venues.venue import QUOTING, Close, Fills, Orders, Venue
 from instruments.arrays import Floats, Ints
 from instruments.terms import Positive, Terms
 
@@ -73,17 +73,20 @@ class BookVenue(Venue[BookSettings]):
         self._last = None
         self._centre(max(1, round(self.market.references[self.asset] / self.settings.tick)))
 
+    def after_quotes(self, arrivals: Ints) -> Ints:
+        opens, closes = self._sessions(arrivals)
+        quoting = (QUOTING * (closes - opens)).astype(np.int64)
+        # All move alike, so that the quicker sender is still the first.
+        return np.minimum(np.maximum(arrivals, opens) + quoting, np.maximum(closes - 1, opens))
+
     def submit(self, ids: Ints, orders: Orders) -> None:
-        clock, length = self.clock, self.clock.step_length
-        opens, closes = clock.time_of(Phase.TRADING, 0), clock.time_of(Phase.SETTLEMENT, 0)
-        # An order that finds the venue shut waits for its next opening.
-        starts = np.maximum(orders.arrivals + length - closes, length) // length * length
-        arrivals = np.maximum(orders.arrivals, starts + opens)
+        opens, closes = self._sessions(orders.arrivals)
+        arrivals = np.maximum(orders.arrivals, opens)
         day = orders.time_in_force == "day"
         ends: list[int | None] = [orders.expires] * len(ids)
         if day:
             # Just after the close, so that they count in the closing quote.
-            ends = np.minimum(starts + closes + 1, orders.expires or NEVER).tolist()
+            ends = np.minimum(closes + 1, orders.expires or NEVER).tolist()
         fields = zip(
             np.where(orders.quantities > 0, BUY, SELL).tolist(),
             np.rint(orders.limits / self.settings.tick).astype(np.int64).tolist(),
@@ -97,7 +100,7 @@ class BookVenue(Venue[BookSettings]):
         order = np.argsort(arrivals, kind="stable")
         times, firsts = np.unique(arrivals[order], return_index=True)
         arrive = partial(self._arrive, ids[order].tolist(), [*firsts.tolist(), len(ids)])
-        clock.call_at_each(times.tolist(), arrive)
+        self.clock.call_at_each(times.tolist(), arrive)
 
     def enter(self, order_id: int, side: int, price: int, lots: int, owner: int) -> None:
         """Put an order in the book at once, in ticks and lots. It is good till cancelled."""
@@ -152,6 +155,13 @@ class BookVenue(Venue[BookSettings]):
         if (now := self.clock.now) > self._book_time:
             self._book_time = now
         self.book.advance(self._book_time)
+
+    def _sessions(self, arrivals: Ints) -> tuple[Ints, Ints]:
+        """When each order's session opens and closes. One that finds it shut waits for the next."""
+        clock, length = self.clock, self.clock.step_length
+        opens, closes = clock.time_of(Phase.TRADING, 0), clock.time_of(Phase.SETTLEMENT, 0)
+        starts = np.maximum(arrivals + length - closes, length) // length * length
+        return starts + opens, starts + closes
 
     def _closing_ticks(self) -> float:
         if (ticks := self.mid or self._last) is not None:

@@ -15,6 +15,8 @@ from instruments.terms import Terms
 TimeInForce = Literal["day", "gtc", "ioc", "fok"]
 NO_ORDER = -1
 """In a fill, the rest of the world."""
+QUOTING = 0.02
+"""The first part of the trading session, in which market makers post the day's quotes."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +32,11 @@ class Orders:
     expires: int | None = None
     forced: str = ""
     """Why the seller has no choice; empty for an ordinary trade."""
+
+    @property
+    def immediate(self) -> bool:
+        """Whether they are cancelled as far as they cannot be filled on arrival."""
+        return self.time_in_force in ("ioc", "fok")
 
 
 class Fills(NamedTuple):
@@ -98,6 +105,10 @@ class Venue(Generic[SettingsT]):
     def standing_price(self) -> float | None:
         """The price at which it will trade in this step, if that is known before any order."""
         return None
+
+    def after_quotes(self, arrivals: Ints) -> Ints:
+        """When orders that are due so early must arrive, to meet the day's other orders."""
+        return arrivals
 
     def open(self) -> None:
         """Begin a step's trading."""

@@ -118,7 +118,8 @@ class BaselBanks(Population[BaselBankSettings]):
         gap = target * equity - assets
         down = terms.speed if terms.speed_down is None else terms.speed_down
         debt = debt + step * np.where(gap < 0, down, terms.speed) * gap
-        self._diverged |= bool(np.any(np.abs(debt) > self._most_debt))
+        if np.any(np.abs(debt) > self._most_debt):
+            self._diverge(f"{self.key} wanted {terms.runaway:,g} times the market's size as debt")
         if self._diverged:
             return
         capital = step * terms.equity_speed * (terms.equity - equity) * self.active
@@ -144,21 +145,26 @@ class BaselBanks(Population[BaselBankSettings]):
         self._last_price, self._price = self._price, price
         # A book always closes at some price, so there a collapse shows only in how far it goes.
         strayed = abs(math.log(price / system.market.fundamentals[self._asset]))
-        self._diverged |= not self._desk.cleared or strayed > math.log(terms.runaway)
-        system.stopped |= self._diverged and terms.stops_run
+        if not self._desk.cleared:
+            self._diverge(f"no price clears the market in {terms.asset}")
+        elif strayed > math.log(terms.runaway):
+            self._diverge(f"{terms.asset} is a factor of {terms.runaway:,g} from its fundamental")
 
     def figures(self) -> dict[str, float]:
         equity = np.array(self._equities)
         returns = equity_returns(equity, np.array(self._gains))
         shortfall = realised_shortfall(returns, self.settings.shortfall_quantile)
         figures = {
-            "diverged": self._diverged,
             f"mean_target_leverage_{self.key}": float(np.mean(self._targets)),
             f"steps_without_equity_{self.key}": int(np.sum(equity <= 0)),
         }
         if math.isfinite(shortfall):
             figures[f"realised_shortfall_{self.key}"] = shortfall
         return figures
+
+    def _diverge(self, why: str) -> None:
+        self._diverged = True
+        self.system.diverge(why, self.settings.stops_run)
 
     def _holdings(self) -> tuple[Floats, Floats]:
         held = self.system.ledger.positions[self.accounts]

@@ -121,7 +121,7 @@ class PortfolioBanks(Population[PortfolioBankSettings]):
             self.system.stopped |= self.settings.stops_run
 
     def figures(self) -> dict[str, float]:
-        return {"systemic": self._collapsed}
+        return {"systemic": self._collapsed or self.system.diverged}
 
     def _multiples(self, log_sd: float) -> Floats:
         """Evenly spaced quantiles of a lognormal, scaled to a mean of 1."""

@@ -85,7 +85,7 @@ class RebalancingBanks(Population[RebalancingBankSettings]):
         self.risk = Risk(terms.expectations.diversifiable, terms.expectations.systematic)
         self.choices: list[Choice] = []
         self._lowest = self._highest = self._prices
-        self._ruins, self._diverged = 0, False
+        self._ruins = 0
         self._decide()
         units = self._draw_portfolios(np.full(len(self), terms.size))
         members, assets = np.nonzero(units)
@@ -132,9 +132,7 @@ class RebalancingBanks(Population[RebalancingBankSettings]):
         self._lowest = np.minimum(self._lowest, self._prices)
         self._highest = np.maximum(self._highest, self._prices)
         if (self._highest > WIDEST_PRICES * self._lowest).any():
-            self._diverged = self.system.stopped = True
-            reason = f"a price has moved {WIDEST_PRICES:,.0f}-fold, so the run ends as diverged"
-            self.system.journal.warn(reason)
+            self.system.diverge(f"a price has moved {WIDEST_PRICES:,.0f}-fold")
 
     def figures(self) -> dict[str, float]:
         leverage, assets = np.array(self.choices).T
@@ -148,7 +146,7 @@ class RebalancingBanks(Population[RebalancingBankSettings]):
             "expected_systematic": self.risk.systematic,
         }
         named = {f"{name}_{self.key}": float(value) for name, value in figures.items()}
-        return named | {f"ruins_{self.key}": self._ruins, "diverged": self._diverged}
+        return named | {f"ruins_{self.key}": self._ruins}
 
     def _decide(self) -> None:
         choice = self.settings.choice.choose(self.risk, len(self._universe))

@@ -118,7 +118,8 @@ class RepoBanks(Population[RepoBankSettings]):
             if np.any(dumped := units * (self.active & ~solvent)):
                 self.send(asset, -dumped, 0.0, forced="it is in default")
         price = market.references[self._risky]
-        self.send(self._risky, self._bids / price * (sales[self._risky] == 0), price)
+        bids = self._bids / price * (sales[self._risky] == 0)
+        self.send(self._risky, bids, price, time_in_force="day")
 
     def review(self) -> None:
         self._lines.set_premiums()

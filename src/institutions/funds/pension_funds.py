@@ -148,7 +148,10 @@ class PensionFunds(Population[PensionFundSettings]):
         self._topped_up += price * float(units.sum())
 
     def _surplus_at_fundamentals(self) -> Floats:
-        """Equity once prices recover. Until they do, a fund that has lost its hedge looks rich."""
+        """Equity once prices recover. Until they do, a fund that has lost its hedge looks rich.
+
+        As in the run's final equity, what is left in a failed fund's estate does not count.
+        """
         system, table = self.system, self.system.contracts
         view = system.market.view()
         calm, gains = replace(view, prices=view.fundamentals), np.zeros(len(table))
@@ -157,7 +160,8 @@ class PensionFunds(Population[PensionFundSettings]):
         count = len(system.accounts)
         net = total(table.lender, gains, count) - total(table.borrower, gains, count)
         net += system.ledger.positions @ (view.fundamentals - view.prices)
-        return self.equity + net[self.accounts]
+        surplus = self.equity + net[self.accounts]
+        return np.where(self.active, surplus, np.minimum(surplus, 0.0))
 
     def _yield_rise(self, price: float) -> float:
         """Basis points by which the opening curve must shift to give the bond this price."""

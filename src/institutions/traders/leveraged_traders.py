@@ -125,7 +125,7 @@ class LeveragedTraders(Population[LeveragedTraderSettings]):
     def figures(self) -> dict[str, float]:
         chartist, failed, shares = self.strategies.chartist, ~self.active, self._chartist_shares
         figures: dict[str, float] = {
-            "systemic": self._collapsed,
+            "systemic": self._collapsed or self.system.diverged,
             "defaulted_chartists": int(np.sum(failed & chartist)),
             "defaulted_fundamentalists": int(np.sum(failed & ~chartist)),
         }

@@ -24,12 +24,13 @@ def panels(run: RunData) -> Iterator[Panel]:
 def _balance_sheets(run: RunData) -> Iterator[Panel]:
     assets, equity, roles = pl.col("assets"), pl.col("equity"), run.result.manifest.roles
     private = ~pl.col("population").is_in(roles.public)
-    going = (pl.col("status") != "failed") & (equity > 1e-9 * assets) & private
+    failed = pl.col("status") == "failed"
+    going = ~failed & (equity > 1e-9 * assets) & private
     sheets = run.books.sheets().filter(run.takes_part)
     sheets = sheets.select(
         "step",
         run.group,
-        "equity",
+        pl.when(failed).then(equity.clip(upper_bound=0)).otherwise(equity).alias("equity"),
         held=pl.when(going).then(assets),
         own=pl.when(going).then(equity),
         highest=pl.when(going).then(assets / equity),
@@ -49,7 +50,10 @@ def _balance_sheets(run: RunData) -> Iterator[Panel]:
     share = pl.when(equity.first() > 0).then(100 * equity / equity.first())
     lines = lines_by(table, "group", share, run.colours)
     lines = [each for each in lines if np.ptp(each.values) > 1e-6]
-    yield Panel("equity", "Equity", "% of opening", lines, caption=run.equity_note)
+    caption = "The failed count for nothing. " * bool(run.result.manifest.failures)
+    yield Panel(
+        "equity", "Equity", "% of opening", lines, caption=(caption + run.equity_note).strip()
+    )
 
 
 def _contracts(run: RunData) -> Iterator[Panel]:

@@ -37,7 +37,9 @@ def tiles(result: Result) -> Tiles:
     summary: dict[str, Any] = result.summary
     count = sum(each["count"] for each in result.manifest.scenario["populations"].values())
     found = [("Failures", f"{summary['failures']:,}", f"of {plural(count, 'institution')}")]
-    if (opening := summary["opening_equity"]) > 0:
+    if summary.get("diverged"):
+        found.append(("Diverged", f"by step {summary['steps']:,}", "so final figures mean nothing"))
+    elif (opening := summary["opening_equity"]) > 0:
         found.append(("Equity", change(opening, summary["final_equity"]), "of banks and funds"))
     if assets := listed_assets(result):
         ratio = summary[f"lowest_price_ratio_{assets[0]}"]

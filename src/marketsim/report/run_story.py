@@ -1,5 +1,6 @@
 """A run's story: what was scripted, what followed, and who paid. The terminal shares it."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,6 +15,7 @@ from marketsim.results.result import Result
 from marketsim.wording import brief, listed, percent, plural
 
 _MOST_NAMED = 3
+_MOST_AS_PERCENT = 100
 _LEAST_DISCOUNT = 0.005
 _LEAST_PEAKS = 3
 _LEAST_CYCLE_STEPS = 100
@@ -28,6 +30,12 @@ _WATERFALL = {
 
 
 def headline(result: Result, axis: TimeAxis) -> str:
+    if result.summary.get("diverged"):
+        return f"The run diverged, so its final figures mean nothing. {_failures(result, axis)}"
+    return _failures(result, axis)
+
+
+def _failures(result: Result, axis: TimeAxis) -> str:
     if not (failures := result.manifest.failures):
         gated = int(result.summary.get("funds_gated") or 0)
         but = f", but {plural(gated, 'fund')} held back redemptions" if gated else ""
@@ -53,7 +61,11 @@ def listed_assets(result: Result) -> list[str]:
 
 
 def change(opening: float, final: float | None) -> str:
-    return "-" if final is None else f"{(final / opening - 1) * 100:+z,.1f}%"
+    if final is None or not math.isfinite(final):
+        return "-"
+    if abs(final) > _MOST_AS_PERCENT * abs(opening):
+        return f"{brief(final / opening)} times"
+    return f"{(final / opening - 1) * 100:+z,.1f}%"
 
 
 def _script(result: Result, axis: TimeAxis) -> Iterator[str]:
@@ -126,7 +138,7 @@ def _cycle(result: Result, axis: TimeAxis) -> Iterator[str]:
 def _losses(result: Result) -> Iterator[str]:
     summary: dict[str, Any] = result.summary
     opening, final = summary["opening_equity"], summary["final_equity"]
-    if opening > 0:
+    if opening > 0 and not summary.get("diverged"):
         keys = result.manifest.roles.systemic
         which = f" (here {listed(keys)})" if 0 < len(keys) <= _MOST_NAMED + 1 else ""
         shares = ", before redemptions of fund shares," * ("shareholder_losses" in summary)
@@ -134,6 +146,11 @@ def _losses(result: Result) -> Iterator[str]:
             f"Equity of banks and funds{which}{shares} went from {brief(opening)} to "
             f"{brief(final)} ({change(opening, final)})."
         )
+        if (surplus := summary.get("estate_surplus") or 0.0) > 1e-6 * opening:
+            yield (
+                f"That counts the failed at nothing, though their estates hold {brief(surplus)} "
+                "more than they owe."
+            )
     if result.has("balance_sheets"):
         yield from _unbooked_and_passed_on(result)
     layers = [(words, summary.get(f"waterfall_{key}")) for key, words in _WATERFALL.items()]

@@ -10,11 +10,14 @@ from clearing.journal import Events, Trades
 from instruments.arrays import Floats
 from instruments.errors import InputError
 from marketsim.results.shareholders import Shareholders
+from marketsim.run_warnings import failures_before_shock
 from marketsim.script.stage import Stage
 
 Summary = dict[str, bool | int | float | None]
 COSTS = ("central_bank_lending_peak", "central_bank_purchases", "public_losses")
 """The figures that measure what a policy cost."""
+YIELDING = ("diverged", "failures_before_shock", "estate_surplus")
+"""The figures that give way to a user's own of the same name, which may be the older."""
 _STANDARD = re.compile(
     r"(summary_)?steps|failures|insolvent|illiquid|(first|last)_failure_step|(opening|final)_equity"
     r"|margin_calls|fire_sales|halts|orders|trades"
@@ -24,7 +27,7 @@ _STANDARD = re.compile(
 
 def is_own(figure: str) -> bool:
     """Whether a figure tells of one scenario in particular, and not of any run."""
-    return figure not in COSTS and not _STANDARD.fullmatch(figure)
+    return figure not in (*COSTS, *YIELDING) and not _STANDARD.fullmatch(figure)
 
 
 def _checked(author: object, figures: object, taken: set[str]) -> list[tuple[str, float]]:
@@ -76,6 +79,8 @@ class Tally:
             systemic[population.accounts] = population.systemic
             public[population.accounts] = population.public
         held = self._shareholders
+        # Failing must not flatter a firm, as when it sheds a hedge just as that turns to a loss.
+        surplus = np.maximum(equity, 0.0) * system.accounts.failed
         summary: Summary = {
             "steps": system.clock.step,
             "failures": len(failures),
@@ -88,7 +93,7 @@ class Tally:
             summary[f"failed_{key}"] = int(np.sum(~population.active))
         summary |= {
             "opening_equity": grand_total(self._opening.equity[systemic]) + held.opening,
-            "final_equity": grand_total(equity[systemic]) + held.opening - held.losses,
+            "final_equity": grand_total((equity - surplus)[systemic]) + held.opening - held.losses,
             "public_losses": float((self._opening.equity - equity)[public].sum()),
             "margin_calls": self._counts["margin_call"],
             "fire_sales": float(self._amounts.get("fire_sale", 0.0)),
@@ -105,9 +110,14 @@ class Tally:
             for name, value in added:
                 so_far = summary.get(name) or 0
                 summary[name] = bool(so_far or value) if type(value) is bool else so_far + value
-        return summary | self._market_figures()
+        later: Summary = {
+            "diverged": system.diverged,
+            "failures_before_shock": len(failures_before_shock(self._stage)),
+            "estate_surplus": grand_total(surplus[systemic]),
+        }
+        return summary | {k: v for k, v in later.items() if k not in summary} | self._markets()
 
-    def _market_figures(self) -> Summary:
+    def _markets(self) -> Summary:
         system, figures = self._system, {}
         for asset in system.exchange.listed:
             name = system.market.names[asset]

@@ -56,6 +56,9 @@ class RunSettings(Terms):
     """Value loans between institutions by this rule, in place of close-out and estates."""
     stop_at_rest: bool = False
     """End early, once no scripted event, order, call or estate's holding is outstanding."""
+    diverges_at: float | None = Field(1e6, gt=1)
+    """The run has diverged, and ends, once one balance sheet is this multiple of the whole system's
+    at the opening. Growth in its net worth, from fundamentals or new money, does not count."""
 
     @property
     def step_length(self) -> int:

@@ -42,7 +42,8 @@ class Event(Terms):
     step: Steps | None = None
     """The step in which it fires, or with `when`, from which the condition is watched."""
     time: Annotated[datetime.time | None, BeforeValidator(_time_of_day)] = None
-    """How far into the step it fires or is checked. By default, in the events phase."""
+    """How far into the step it fires or is checked. By default, in the events phase, and an
+    order that cannot wait then reaches a book once the day's quotes are in."""
     when: Condition | None = None
     """It fires once, in the first step in which this holds."""
     enabled: bool = True
@@ -83,4 +84,11 @@ class Event(Terms):
         yield clock.at((self.step or 1) * clock.step_length + offset)
         while self.when is not None and not self.when.holds(stage):
             yield a_step_later(clock)
+        log = stage.log
+        if self.part_of_shock and log.failures_at_first_shock is None and not self._is_nil(stage):
+            log.failures_at_first_shock = len(stage.system.defaults.failures)
         yield from self.apply(stage) or ()
+
+    def _is_nil(self, stage: Stage) -> bool:
+        """Whether its size is zero, as when a scenario's shock parameter is set to 0."""
+        return False

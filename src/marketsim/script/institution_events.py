@@ -1,5 +1,6 @@
 """Scripted events that strike institutions, or act for them."""
 
+from dataclasses import replace
 from typing import Literal, Self
 
 import numpy as np
@@ -10,7 +11,8 @@ from clearing.bookkeeping.batch import CASH
 from clearing.columns import pro_rata
 from clearing.failure.defaults import SCRIPTED
 from clearing.journal import NOBODY
-from clearing.venues.venue import NO_ORDER
+from clearing.venues.venue import NO_ORDER, Orders
+from instruments.arrays import Bools
 from instruments.terms import (
     LARGEST_AMOUNT,
     Amount,
@@ -22,7 +24,7 @@ from instruments.terms import (
     Share,
 )
 from marketsim.script.event import Event
-from marketsim.script.stage import Stage
+from marketsim.script.stage import SentOrder, Stage
 
 
 class Withdrawal(Event):
@@ -41,6 +43,9 @@ class Withdrawal(Event):
     """Only contracts of this type."""
     lender: InstitutionName | None = None
     """Only this lender."""
+
+    def _is_nil(self, stage: Stage) -> bool:
+        return not self.share
 
     def apply(self, stage: Stage) -> None:
         system, table = stage.system, stage.system.contracts
@@ -157,7 +162,10 @@ class CutLine(Event):
 
 
 class Order(Event):
-    """An institution sends an order, which arrives after its population's latency."""
+    """An institution sends an order, which arrives after its population's latency.
+
+    The run warns if it is never filled, or if an order that cannot wait is filled only in part.
+    """
 
     type = "order"
 
@@ -178,20 +186,29 @@ class Order(Event):
             raise ValueError("the rest of the world sends no orders: name an institution")
         return self
 
+    def _is_nil(self, stage: Stage) -> bool:
+        return not self.quantity
+
     def apply(self, stage: Stage) -> None:
-        senders = stage.accounts_of(self.institution)
+        system, senders = stage.system, stage.accounts_of(self.institution)
         reason = f"it sends an order to {'buy' if self.quantity > 0 else 'sell'} {self.asset}"
-        stage.system.journal.note(SCRIPTED, senders, NOBODY, abs(self.quantity), reason, self.asset)
+        system.journal.note(SCRIPTED, senders, NOBODY, abs(self.quantity), reason, self.asset)
         for population in stage.populations.values():
-            if (members := np.isin(population.accounts, senders)).any():
-                quantities = self.quantity * members
-                ids = population.send(
-                    self.asset, quantities, self.limit, time_in_force=self.time_in_force
+            if self.quantity and (members := np.isin(population.accounts, senders)).any():
+                order = population.orders_for(
+                    self.asset, self.quantity * members, self.limit, self.time_in_force
                 )
-                if np.any(ids[members] == NO_ORDER):
-                    market = stage.system.market
-                    repaid = market.index[self.asset] in market.redeemed
-                    why = "is for an asset that has been repaid" if repaid else "cannot be covered"
-                    stage.system.journal.warn(
-                        f"an order of {self.institution} {why}, and is not sent"
-                    )
+                self._send(stage, order, members)
+
+    def _send(self, stage: Stage, orders: Orders, members: Bools) -> None:
+        system, asset = stage.system, stage.system.market.index[self.asset]
+        if self.time is None and orders.immediate:
+            orders = replace(orders, arrivals=system.exchange.after_quotes(asset, orders.arrivals))
+        ids = system.exchange.submit(asset, orders, followed=True)[members]
+        if np.any(ids == NO_ORDER):
+            repaid = asset in system.market.redeemed
+            why = "is for an asset that has been repaid" if repaid else "cannot be covered"
+            system.journal.warn(f"an order of {self.institution} {why}, and is not sent")
+        if len(ids := ids[ids != NO_ORDER]):
+            what = self.institution, self.asset, abs(self.quantity) * len(ids), ids
+            stage.log.orders.append(SentOrder(system.clock.step, *what, not orders.immediate))

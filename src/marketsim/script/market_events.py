@@ -1,12 +1,15 @@
 """Scripted events that strike the market: values, haircuts, rates and liquidity."""
 
 import math
+from collections.abc import Iterator
 from typing import Annotated, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from clearing.failure.defaults import SCRIPTED
+from clearing.system import System
+from instruments.arrays import Floats
 from instruments.curve import Tenor, Yield, YieldCurve, check_points
 from instruments.terms import (
     AssetName,
@@ -19,6 +22,7 @@ from instruments.terms import (
 )
 from marketsim.script.event import Event, Process, a_step_later
 from marketsim.script.stage import Stage
+from marketsim.wording import plural
 
 
 class AssetEvent(Event):
@@ -46,6 +50,9 @@ class FundamentalShock(AssetEvent):
     def duration(self) -> int:
         return self.over
 
+    def _is_nil(self, stage: Stage) -> bool:
+        return not self.loss
+
     def apply(self, stage: Stage) -> Process:
         system, market = stage.system, stage.system.market
         span = f" over {self.over} steps" if self.over > 1 else ""
@@ -69,6 +76,9 @@ class PriceShock(AssetEvent):
     half_life: Positive = 10.0
     """Steps in which half of it fades."""
 
+    def _is_nil(self, stage: Stage) -> bool:
+        return not self.loss
+
     def apply(self, stage: Stage) -> None:
         market = stage.system.market
         market.sentiment[market.index[self.asset]] += math.log1p(-self.loss)
@@ -78,12 +88,19 @@ class PriceShock(AssetEvent):
 
 
 class HaircutChange(AssetEvent):
-    """An asset's haircut, and the base that it returns to, are set anew."""
+    """An asset's haircut, and the base that it returns to, are set anew.
+
+    A loan takes the new haircut when it next rolls over, unless it has a fixed one of its own.
+    """
 
     type = "haircut"
 
     to: float = Field(ge=0, lt=1)
     """The new haircut."""
+
+    def _is_nil(self, stage: Stage) -> bool:
+        market = stage.system.market
+        return bool(self.to == market.haircuts[market.index[self.asset]])
 
     def apply(self, stage: Stage) -> None:
         market = stage.system.market
@@ -91,6 +108,29 @@ class HaircutChange(AssetEvent):
         market.base_haircuts[asset] = market.haircuts[asset] = self.to
         reason = f"the haircut on {self.asset} is set to {self.to * 100:.4g}%"
         stage.system.journal.note(SCRIPTED, amounts=self.to, reason=reason, asset=self.asset)
+        for why in self._unfelt(stage):
+            stage.system.journal.warn(f"the haircut event on {self.asset} {why}")
+
+    def _unfelt(self, stage: Stage) -> Iterator[str]:
+        system, table = stage.system, stage.system.contracts
+        secured = table.live & (table.collateral == system.market.index[self.asset])
+        if not secured.any():
+            yield "reaches no contract, since none has that asset as its `collateral`"
+        # A lender of last resort sets its own haircuts, as a matter of policy.
+        private = secured & ~system.funding.last_resort[table.lender]
+        rows = private if private.any() else secured
+        if fixed := int(np.sum(rows & table.fixed_haircut)):
+            yield (
+                f"does not reach {plural(fixed, 'contract')} with a fixed `haircut`: remove that "
+                f"term, and give the opening haircut in assets.{self.asset}.haircut.base"
+            )
+        drawn = rows & ~table.fixed_haircut & table.funded & (table.notional > 0)
+        renewed = table.rolls_over & (table.matures <= stage.last_step)
+        if locked := int(np.sum(drawn & (table.term > 0) & ~renewed)):
+            yield (
+                f"does not reach {plural(locked, 'loan')} that will not roll over before the run "
+                "ends, since a loan keeps its haircut for its `term`"
+            )
 
 
 class RateChange(Event):
@@ -100,6 +140,9 @@ class RateChange(Event):
 
     to: Rate
     """The new rate, a year."""
+
+    def _is_nil(self, stage: Stage) -> bool:
+        return self.to == stage.system.market.rate
 
     def apply(self, stage: Stage) -> None:
         market = stage.system.market
@@ -130,6 +173,9 @@ class YieldShock(Event):
     def duration(self) -> int:
         return self.over
 
+    def _is_nil(self, stage: Stage) -> bool:
+        return not any(self.by)
+
     def apply(self, stage: Stage) -> Process:
         system, market = stage.system, stage.system.market
         largest = max(self.by, key=abs)
@@ -141,8 +187,20 @@ class YieldShock(Event):
         for day in range(self.over):
             if day:
                 yield a_step_later(system.clock)
+            before = None if day or not largest else _valued(system)
             market.curve = market.curve.shifted(move)
             market.revalue()
+            if before is not None and np.array_equal(before, _valued(system)):
+                system.journal.warn(
+                    "a yield_shock changes the value of no asset or contract: use a bond with "
+                    "such a maturity, or a `rate` event, which also moves the interest on loans"
+                )
+
+
+def _valued(system: System) -> Floats:
+    """Everything that the yield curve could move at once."""
+    table = system.contracts
+    return np.concatenate([system.market.fundamentals, table.ask("value"), table.ask("flows")])
 
 
 class LiquidityShock(Event):
@@ -154,6 +212,9 @@ class LiquidityShock(Event):
     """The asset that it strikes."""
     loss: Share
     """The fraction by which the probability falls."""
+
+    def _is_nil(self, stage: Stage) -> bool:
+        return not self.loss
 
     def apply(self, stage: Stage) -> None:
         market = stage.system.market

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,29 @@ from instruments.errors import InputError, unknown
 from marketsim.scenario.table_settings import GivenBanks
 
 
+class SentOrder(NamedTuple):
+    """An order that the script has sent, for one institution or each member of a population."""
+
+    step: int
+    sender: str
+    asset: str
+    units: float
+    ids: Ints
+    rests: bool
+    """Whether it waits in the market, so that a part left unfilled is no surprise."""
+
+
+@dataclass
+class RunLog:
+    """What has happened so far, as far as the run's closing warnings need it."""
+
+    in_trouble: set[int] = field(default_factory=set)
+    """The accounts that a warning has named as in trouble at the opening."""
+    failures_at_first_shock: int | None = None
+    """How many institutions had failed when the first shock struck, if one has."""
+    orders: list[SentOrder] = field(default_factory=list)
+
+
 @dataclass(frozen=True)
 class Stage:
     """What a scripted event acts on."""
@@ -23,10 +46,12 @@ class Stage:
     """Those that have members, by key."""
     groups: Mapping[str, Ints]
     """The accounts of every population, by key."""
+    last_step: int
     given: GivenBanks | None = None
     """The banks that came from the user's tables, if any did."""
     strategies: dict[str, dict[str, Strategy]] = field(default_factory=dict)
     """This run's copies, by their owner's key and their own."""
+    log: RunLog = field(default_factory=RunLog)
 
     def accounts_of(self, name: str) -> Ints:
         """The accounts of an institution, or of a population's members."""

@@ -110,6 +110,6 @@ def test_a_run_whose_payments_are_cut_short_says_so(monkeypatch):
     due = {"term": 1, "rolls_over": False}
     debts = [loan("a", "b", 100, **due), loan("b", "a", 100, **due), loan("c", "a", 1, **due)]
     holders = {name: holder(abs=10) for name in "abc"}
-    assert run(holders, debts).warnings == []
+    assert not any("converge" in each for each in run(holders, debts).warnings)
     monkeypatch.setattr("clearing.credit.payments.MAX_ROUNDS", 1)
     assert any("payments did not converge" in each for each in run(holders, debts).warnings)
