@@ -2,14 +2,19 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 PEERS := benchmarks/.peers
+PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
-.PHONY: run test soak lint docs bench wheel lock
+.PHONY: run test test-all soak lint docs bench wheel lock
 
 run: $(VENV)/run.stamp
 	$(BIN)/marketsim run credit-crunch
 
 test: $(VENV)/dev.stamp
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
+	$(PYTEST) -m "not slow"
+
+# The quick tests, and then the slow acceptance tests.
+test-all: test
+	$(PYTEST) -m slow
 
 # The random tests, with new examples and 25 times as many.
 soak: $(VENV)/dev.stamp

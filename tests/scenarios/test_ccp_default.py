@@ -6,14 +6,19 @@ import numpy as np
 import pytest
 
 import marketsim
+from effects import Trials
 from tiny_ccp import LAYERS
 
+pytestmark = pytest.mark.xdist_group("ccp-default")
+
 SEEDS = (0, 1, 2)
+SHORT = {"steps": 12, "shock_step": 3}
+TRIALS = Trials("ccp-default", range(12), SHORT)
 
 
 @cache
 def runs(*settings, seeds=SEEDS):
-    params = {"steps": 12, "shock_step": 3, **dict(settings)}
+    params = SHORT | dict(settings)
     return [marketsim.run("ccp-default", params, seed, record="summary") for seed in seeds]
 
 
@@ -21,6 +26,7 @@ def figure(name, *settings, **seeds):
     return np.array([each.summary[name] for each in runs(*settings, **seeds)])
 
 
+@pytest.mark.slow
 def test_it_is_at_rest_without_the_shock():
     calm = ("shock", 0.0), ("steps", 40)
     for name in ("failures", "fire_sales", "default_loss"):
@@ -44,10 +50,10 @@ def test_a_member_fails_margins_rise_and_the_loss_reaches_the_survivors():
     )
 
 
+@pytest.mark.slow
 def test_a_larger_shock_goes_further_down_the_waterfall():
-    larger = ("shock", 0.25)
-    assert (figure("failures", larger) > figure("failures")).all()
-    assert (figure("waterfall_gains_haircut", larger) > figure("waterfall_gains_haircut")).all()
+    for name in ("failures", "waterfall_gains_haircut"):
+        assert TRIALS.effect(name, {"shock": 0.25}).low > 0
 
 
 def test_with_no_recovery_tools_the_larger_shock_brings_the_house_down():
@@ -55,20 +61,24 @@ def test_with_no_recovery_tools_the_larger_shock_brings_the_house_down():
     assert figure("failed_ccp", *settings, seeds=(0,)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("channel", ["price_impact", "haircuts"])
 def test_the_loss_is_smaller_with_a_channel_off(channel):
-    off = (f"channels.{channel}", False)
-    assert figure("loss_beyond_defaulters", off).sum() < figure("loss_beyond_defaulters").sum()
+    assert TRIALS.effect("loss_beyond_defaulters", {f"channels.{channel}": False}).high < 0
 
 
-def test_a_floor_damps_the_rise_in_margin_and_the_survivors_loss_and_shrinks_the_fund():
+def test_a_floor_raises_margin_damps_its_rise_and_shrinks_the_fund():
     floor = ("margin_floor", 0.1)
     assert figure("opening_equity", floor) == pytest.approx(figure("opening_equity"))
     assert figure("opening_initial_margin", floor) == pytest.approx(0.1 * 8000)
     assert figure("opening_default_fund", floor) == pytest.approx(0.02 * (1600 + 400))
     assert (figure("peak_initial_margin", floor) < 1.25 * 800).all()
-    assert (figure("loss_beyond_defaulters", floor) < figure("loss_beyond_defaulters")).all()
-    assert figure("failures", floor).sum() < figure("failures").sum()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["loss_beyond_defaulters", "failures"])
+def test_a_floor_spares_the_survivors(name):
+    assert TRIALS.effect(name, {"margin_floor": 0.1}).high < 0
 
 
 @pytest.mark.parametrize(

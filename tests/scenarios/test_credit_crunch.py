@@ -4,13 +4,13 @@ import functools
 import os
 import subprocess
 import sys
-from statistics import mean
 
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
 import marketsim
+from effects import Trials
 from tiny import CHANNELS_OFF, TABLES
 
 pytestmark = pytest.mark.xdist_group("credit-crunch")
@@ -19,18 +19,10 @@ SEEDS = (1, 2, 3, 4)
 # The crisis is over well within 50 steps of the shock.
 SHORT = {"steps": 60, "shock_step": 10}
 SMALL = {"banks": 20, "steps": 30, "shock": 0.3}
+FEW, TRIALS = Trials("credit-crunch", SEEDS, SHORT), Trials("credit-crunch", range(1, 13), SHORT)
 
 
-@functools.cache
-def summaries(**params):
-    settings = SHORT | params
-    return [marketsim.run("credit-crunch", settings, s, record="summary").summary for s in SEEDS]
-
-
-def average(figure, **params):
-    return mean(summary[figure] for summary in summaries(**params))
-
-
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS[:2])
 def test_without_a_shock_a_year_passes_quietly(seed):
     result = marketsim.run("credit-crunch", {"shock": 0}, seed)
@@ -39,15 +31,17 @@ def test_without_a_shock_a_year_passes_quietly(seed):
     assert result.summary["lowest_repo"] > 0.9
 
 
+@pytest.mark.slow
 def test_failures_rise_with_the_shock_by_degrees():
-    failures = [average("failures", shock=shock) for shock in (0.05, 0.1, 0.2, 0.3)]
+    failures = [FEW.values("failures", {"shock": each}).mean() for each in (0.05, 0.1, 0.2, 0.3)]
     assert failures == sorted(set(failures))
     assert failures[0] < 10
     assert 10 < failures[1] < failures[3] < 405 / 2
 
 
+@pytest.mark.slow
 def test_the_default_shock_is_a_credit_crunch():
-    for crisis, calm in zip(summaries(shock=0.2), summaries(shock=0), strict=True):
+    for crisis, calm in zip(*(FEW.summaries({"shock": each}) for each in (0.2, 0)), strict=True):
         assert calm["failures"] == 0
         assert crisis["lowest_price_ratio_securitised"] < 0.95
         assert crisis["lowest_price_ratio_equity"] < calm["lowest_price_ratio_equity"]
@@ -56,21 +50,25 @@ def test_the_default_shock_is_a_credit_crunch():
         assert crisis["lowest_repo"] < 0.8
 
 
+@pytest.mark.slow
 def test_more_fail_than_with_every_channel_off():
-    for on, off in zip(summaries(shock=0.2), summaries(**CHANNELS_OFF), strict=True):
-        assert on["failures"] > off["failures"] > 0
+    assert FEW.effect("failures", CHANNELS_OFF, against={"shock": 0.2}).high < 0
+    for off in FEW.summaries(CHANNELS_OFF):
+        assert off["failures"] > 0
         assert off["peak_haircut_securitised"] == 0.05
         assert off["lowest_price_ratio_securitised"] > 0.98
 
 
+@pytest.mark.slow
 def test_dealers_and_money_funds_can_fail():
-    assert average("failed_dealers", shock=0.3) > 0
-    assert average("failed_money_funds", shock=0.3) > 0
+    assert FEW.values("failed_dealers", {"shock": 0.3}).any()
+    assert FEW.values("failed_money_funds", {"shock": 0.3}).any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["lender_of_last_resort", "resolution", "asset_purchases"])
 def test_each_policy_lowers_failures(policy):
-    assert average("failures", **{policy: True}) < average("failures", shock=0.2)
+    assert TRIALS.effect("failures", {policy: True}).high < 0
 
 
 @functools.cache
@@ -138,6 +136,7 @@ def test_the_tables_agree_with_each_other():
     assert (sheets["pnl"].fill_null(0) - sheets["change"]).abs().max() < 1e-7
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_tables_under_any_hash_seed(tmp_path):
     for hash_seed in ("1", "2"):
         options = [f"--set={key}={value}" for key, value in SMALL.items()]
@@ -171,6 +170,7 @@ def test_extremes_end_with_the_auditor_content(params):
     assert result.prices["price"].min() > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("params", [{"banks": 3}, {"banks": 6}, {"market.rate": 0}], ids=str)
 def test_small_systems_and_low_rates_rest_too(params):
     for seed in SEEDS:

@@ -5,10 +5,12 @@ import functools
 import pytest
 
 import marketsim
+from effects import Trials
 
 pytestmark = pytest.mark.xdist_group("family-office")
 
 SEEDS = (21, 22, 23)
+TRIALS = Trials("family-office", range(21, 33))
 
 
 @functools.cache
@@ -16,9 +18,9 @@ def summary(seed, **params):
     return marketsim.run("family-office", params, seed, record="summary").summary
 
 
-def losses(seed, **params):
+def losses(figures):
     """From the first to sell to the last."""
-    return [summary(seed, **params)[f"loss_broker_{number}"] for number in range(1, 6)]
+    return [figures[f"loss_broker_{number}"] for number in range(1, 6)]
 
 
 @pytest.mark.parametrize(("seed", "calm"), [(21, {"shock": 0}), (22, {"shocks": False})])
@@ -39,25 +41,26 @@ def test_the_fund_fails_and_the_sales_hit_a_stock_that_had_no_shock(seed):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_first_to_sell_loses_least(seed):
-    lost = losses(seed)
+    lost = losses(summary(seed))
     assert lost == sorted(lost)
     assert lost[0] < lost[-1] / 2
 
 
+@pytest.mark.slow
 def test_the_losses_grow_with_the_shock_and_come_from_price_impact():
-    seed = SEEDS[0]
-    totals = [
-        summary(seed, **each)["broker_losses"] for each in ({"shock": 0.1}, {}, {"shock": 0.5})
-    ]
-    assert totals[0] < totals[1] < totals[2]
-    off = summary(seed, **{"channels.price_impact": False})
-    assert off["failures"] == 1
-    assert abs(off["broker_losses"]) < totals[1] / 10
+    assert TRIALS.effect("broker_losses", {"shock": 0.1}).high < 0
+    assert TRIALS.effect("broker_losses", {"shock": 0.5}).low > 0
+    off = {"channels.price_impact": False}
+    assert (TRIALS.values("failures", off) == 1).all()
+    assert TRIALS.effect(lambda figures: abs(figures["broker_losses"]), off, times=0.1).high < 0
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_a_joint_unwind_costs_less_in_all_and_more_for_the_first(seed):
-    race, joint = losses(seed), losses(seed, orderly=True)
-    assert sum(joint) < sum(race)
-    assert max(joint) - min(joint) < (max(race) - min(race)) / 4
-    assert joint[0] > race[0]
+@pytest.mark.slow
+def test_a_joint_unwind_costs_less_in_all_and_more_for_the_first():
+    def spread(figures):
+        return max(losses(figures)) - min(losses(figures))
+
+    joint = {"orderly": True}
+    assert TRIALS.effect("broker_losses", joint).high < 0
+    assert TRIALS.effect(spread, joint, times=0.25).high < 0
+    assert TRIALS.effect("loss_broker_1", joint).low > 0

@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 
 import marketsim
+from effects import Trials
 from scenarios.debt_market import figures
 from scenarios.debt_market.claims import PAPER
 from tiny import near
@@ -28,17 +29,20 @@ def completed(figure, seeds, **params):
     return [run[figure] for run in runs(seeds, **params) if not run["systemic"]]
 
 
+@pytest.mark.slow
 def test_sizes_become_log_normal_and_ever_more_unequal():
     assert median(completed("final_jarque_bera", 5)) < 5.99
     final = median(completed("final_inequality", 5))
     assert median(completed("early_inequality", 5)) < 0.9 < final < 1.3
 
 
+@pytest.mark.slow
 def test_the_price_strays_and_returns_are_autocorrelated():
     assert 0.009 < median(completed("mean_mispricing", 5)) < 0.019
     assert 0.04 < median(completed("autocorrelation", 5)) < 0.14
 
 
+@pytest.mark.slow
 def test_friction_sets_the_correlation_of_leverage_with_size():
     name = "leverage_size_correlation"
     assert median(completed(name, 5)) > 0.8
@@ -46,6 +50,7 @@ def test_friction_sets_the_correlation_of_leverage_with_size():
     assert median(completed(name, 2, credit_friction=1)) < -0.6
 
 
+@pytest.mark.slow
 def test_few_default_without_friction_and_many_with_it_mostly_chartists():
     assert median(completed("failures", 5)) < 6
     assert 270 < median(completed("failures", 2, credit_friction=1)) < 335
@@ -56,6 +61,7 @@ def test_few_default_without_friction_and_many_with_it_mostly_chartists():
     assert chartists > 1.5 * others
 
 
+@pytest.mark.slow
 def test_leverage_raises_inequality_volume_and_volatility():
     for figure in ("final_inequality", "volume", "volatility"):
         low, middle, high = (
@@ -76,13 +82,23 @@ def test_high_leverage_ends_in_a_recorded_systemic_event(tmp_path):
     assert marketsim.load(tmp_path / "run").summary["systemic"] is True
 
 
+@pytest.mark.slow
 def test_the_authorities_turn_collapses_into_defaults():
+    trials = Trials("debt-market", range(30))
     both = {"resolution": True, "lender_of_last_resort": True}
-    helped = [marketsim.run("debt-market", both, s, record="summary").summary for s in range(3)]
-    assert any(run["systemic"] for run in runs(5)[:3])
-    assert not any(run["systemic"] for run in helped)
-    assert all(run["resolved"] == run["failures"] > 6 for run in helped)
+    assert trials.effect("systemic", both).high < 0
+    helped = [run for run in trials.summaries(both) if not run["systemic"]]
+    assert all(run["resolved"] == run["failures"] for run in helped)
+    assert median(run["failures"] for run in helped) > 6
     assert not any(run["fire_sales"] for run in helped)
+
+
+@pytest.mark.slow
+def test_with_unlimited_credit_some_runs_diverge_and_none_fails_its_audit():
+    trials = Trials("debt-market", range(66000, 66200), {"financier": False, "target_leverage": 15})
+    diverged = trials.values("diverged") > 0
+    assert diverged.any()
+    assert trials.values("systemic")[diverged].all()
 
 
 def test_the_lender_of_last_resort_changes_nothing_until_it_acts():

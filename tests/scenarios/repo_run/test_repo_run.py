@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 
 import marketsim
+from effects import Trials
 from marketsim import reproduction
 from scenarios.repo_run.claims import PAPER
 from tiny import CHANNELS_OFF, at, near
@@ -35,24 +36,28 @@ def crisis():
     return marketsim.run("repo-run", {"steps": 20})
 
 
+@pytest.mark.slow
 def test_leverage_defaults_and_bankruptcies_are_the_papers(crises):
     assert crises["opening_leverage"].mean() == pytest.approx(3.781, rel=0.05)
     assert 5 <= crises["immediate_defaults"].mean() <= 10
     assert 38 <= crises["bankrupt_banks"].mean() <= 49
 
 
+@pytest.mark.slow
 def test_the_haircut_reaches_the_whole_and_repo_vanishes(crises):
     assert crises["final_haircut"].min() > 0.98
     assert crises["repo_remaining"].max() < 0.01
     assert crises["steps_to_freeze"].max() <= 15
 
 
+@pytest.mark.slow
 def test_nothing_happens_without_a_shock():
     calm = summaries(1, steps=252, price_shock=0.0, liquidity_shock=0.0).row(0, named=True)
     assert (calm["ever_defaulted_banks"], calm["failures"], calm["final_haircut"]) == (0, 0, 0)
     assert calm["repo_remaining"] > 0.95
 
 
+@pytest.mark.slow
 def test_a_small_shock_dies_out_and_a_larger_one_freezes_the_market():
     small, large = summaries(severity=0.1), summaries(severity=0.75)
     assert small["bankrupt_banks"].max() == 0
@@ -109,14 +114,19 @@ def test_the_dividend_is_autoregressive_in_levels():
     assert abs(np.corrcoef(innovations, gaps[:-1])[0, 1]) < 0.08
 
 
+@pytest.mark.slow
 def test_a_file_alone_adds_a_lender_of_last_resort(tmp_path):
     file = tmp_path / "rescued.toml"
     file.write_text(LENDER_OF_LAST_RESORT)
-    alone, rescued = summaries(), summaries(scenario=file)
-    idle = summaries(scenario=file, **{"populations.central_bank.lending": False})
-    assert rescued["central_bank_lending_peak"].min() > 0
-    assert (rescued["bankrupt_banks"] < alone["bankrupt_banks"]).all()
-    assert idle["bankrupt_banks"].to_list() == alone["bankrupt_banks"].to_list()
+    trials, idle = (
+        Trials(file, range(6), {"steps": 20}),
+        {"populations.central_bank.lending": False},
+    )
+    assert trials.values("central_bank_lending_peak").min() > 0
+    assert trials.effect("bankrupt_banks", {}, against=idle).high < 0
+    assert (
+        trials.values("bankrupt_banks", idle).tolist() == summaries(6)["bankrupt_banks"].to_list()
+    )
 
 
 @pytest.mark.parametrize(
