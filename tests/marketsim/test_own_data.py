@@ -137,3 +137,20 @@ def test_what_the_scenario_adds_is_listed_and_a_shock_that_misses_the_banks_is_f
     assert any("hold no securitised" in each for each in result.warnings)
     with pytest.raises(InputError, match="the tables have 8"):
         marketsim.run(example, {"banks": 20})
+
+
+def test_settings_of_the_tables_that_nothing_reads_are_named(example, here):
+    def warnings(scenario, settings):
+        journal = marketsim.Simulation(scenario, settings).system.journal
+        return " ".join(each.reason for each in journal.events if each.kind == "warning")
+
+    said = warnings("credit-crunch", {"tables.matrix_rows": "lenders", "tables.assets.x": "equity"})
+    assert "tables.matrix_rows has no effect" in said
+    assert "tables.assets has no effect" in said
+    (here / "held.csv").write_text("bank,mortgage_bonds\nAlder,7\n")
+    said = warnings(example, {"tables.holdings": "held.csv"})
+    assert ("'government_bonds' has no effect" in said, "sovereign" in said) == (True, False)
+    assert "no effect" not in warnings(example, {})
+    data = marketsim.read_banking_system("ex/banks.csv", "ex/exposures.csv")
+    with pytest.raises(InputError, match="reading: has no effect"):
+        marketsim.stress(data, reading=marketsim.ReadOptions(matrix_rows="borrowers"))

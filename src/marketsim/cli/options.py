@@ -40,6 +40,10 @@ ColumnOption = Annotated[
     list[str] | None,
     typer.Option(metavar="OURS=YOURS", help="Your name for a column, like bank=Institution."),
 ]
+WhereOption = Annotated[
+    list[str] | None,
+    typer.Option(metavar="COLUMN=VALUE", help="Read only these rows, like date=2024-12-31."),
+]
 DecimalOption = Annotated[
     str | None, typer.Option(help="The decimal mark, . or , if a file is ambiguous.")
 ]

@@ -19,6 +19,7 @@ from marketsim.cli.options import (
     NoReportOption,
     OpenOption,
     OverwriteOption,
+    WhereOption,
 )
 from marketsim.cli.terminal import progress, say, warn
 
@@ -116,6 +117,7 @@ def stress(
         typer.Option(metavar="KEY=VALUE", help="Change an assumption, like scenario=baseline."),
     ] = None,
     column: ColumnOption = None,
+    where: WhereOption = None,
     decimal: DecimalOption = None,
     encoding: EncodingOption = None,
     matrix_rows: Annotated[
@@ -141,7 +143,10 @@ def stress(
     given = {
         name: value for name, value in given.items() if value is not None and value is not False
     }
-    reading = options.reading(column, decimal=decimal, encoding=encoding, matrix_rows=matrix_rows)
+    rows = options.pairs(where, "--where", "date=2024-12-31")
+    reading = options.reading(
+        column, decimal=decimal, encoding=encoding, matrix_rows=matrix_rows, where=rows
+    )
     shares = {"cash_share": cash_share, "short_term_share": short_term_share}
     tables = (banks, exposures, holdings, shock, liquidity, eba, eba_impairments, eba_turnover)
     inputs = {path: "" for table in tables if table for path in file_read(table)}

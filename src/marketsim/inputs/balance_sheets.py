@@ -11,6 +11,7 @@ from instruments.errors import InputError
 from marketsim.inputs.amounts import Block
 from marketsim.inputs.findings import Findings, counted, figure, listed
 from marketsim.inputs.sources import Layout, Reading, Source
+from marketsim.inputs.subsets import choose_rows
 from marketsim.inputs.table import Table, open_table
 from marketsim.inputs.totals import keep_entries, warn_of_hidden_total
 
@@ -46,6 +47,7 @@ def read_banks(source: Source, reading: Reading) -> Banks:
     bank, *_ = table.require("bank", *form, otherwise=f" (or bank, {', '.join(other)})")
     wanted = [name for name in (*form, *_OPTIONAL) if table.has(name)]
     columns = [table.columns[name] for name in wanted]
+    choose_rows(table, [bank], table.spare())
     table.ignore(table.spare() + [table.columns[name] for name in other if table.has(name)])
     keep_entries(table, [bank], columns)
     names = table.names(bank)

@@ -59,7 +59,7 @@ def read_eba(
     held = amounts.sum(axis=1)
     sample.refuse(
         exceeds(held + assets.unplaced, assets.total),
-        "has more bonds and interbank claims than total assets; set the option excess to scale",
+        "has more bonds and interbank claims than total assets; give --eba-option excess=scale",
     )
     cash = cash_by_share(options.cash_share, assets, held, sample.names, findings)
     debt = debt_by_share(options.short_term_share, liabilities, sample.names, findings)
@@ -120,7 +120,9 @@ class _Sample:
         self.findings.assume(f"Where exposure classes exceed total assets, {_EXCESS[rule]}.")
         if rule == "refuse":
             self.refuse(
-                over, "has exposures above its total assets; set excess to keep, scale or grow"
+                over,
+                "has exposures above its total assets; keep, scale or grow them, as in "
+                "--eba-option excess=keep",
             )
         elif over.any():
             self.findings.warn(
@@ -219,7 +221,8 @@ class _Sample:
         if rows.is_empty():
             years = volumes.rows["year"].unique().sort().to_list()
             self.findings.fault(
-                f"{name}: it has no year {year}; set turnover_year to one of {listed(years, 20)}"
+                f"{name}: it has no year {year}; choose from {listed(years, 20)}, as in "
+                f"--eba-option turnover_year={max(years, default=year)}"
             )
         depth: dict[str, float] = {}
         shared = _POOLED if _POOLED in assets else _OTHER

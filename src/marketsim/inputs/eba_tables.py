@@ -12,6 +12,7 @@ from marketsim.inputs.eba_options import EbaOptions
 from marketsim.inputs.findings import listed
 from marketsim.inputs.names import cleaned
 from marketsim.inputs.sources import Layout, Reading, Source
+from marketsim.inputs.subsets import choose_rows
 from marketsim.inputs.table import Table, open_table
 from marketsim.inputs.totals import drop_units_row, says_total
 
@@ -84,7 +85,8 @@ def read_exposures(source: Source, options: EbaOptions, units: Units, reading: R
     periods = long.rows["period"].drop_nulls().unique().sort().to_list()
     if options.period not in periods and (options.period is not None or len(periods) > 1):
         raise InputError(
-            f"{long.table.name}: set the option period to one of {listed(periods, 12)}"
+            f"{long.table.name}: its periods are {listed(periods, 12)}; choose one, as in "
+            f"--eba-option period={max(periods, default=201512)}"
         )
     rows = long.rows.filter(pl.col("period") == (options.period or pl.col("period")))
     known = (*CLASSES, TOTAL_ASSETS, CAPITAL)
@@ -123,7 +125,8 @@ def read_impairments(source: Source, options: EbaOptions, reading: Reading) -> L
         raise InputError(f"{name}: no row of the {scenario} scenario has the country Total")
     if absent := [year for year in options.years or [] if year not in years]:
         raise InputError(
-            f"{name}: it has no year {listed(absent)}; choose from {listed(years, 12)}"
+            f"{name}: it has no year {listed(absent)}; choose from {listed(years, 12)}, as in "
+            f"--eba-option years={years[0]}"
         )
     rows = rows.filter(pl.col("year").is_in(options.years or years[:1]))
     _refuse_unknown(long, rows, CLASSES)
@@ -151,6 +154,8 @@ def _read(
     columns = table.require(*labels, *amounts)
     numeric = columns[len(labels) :]
     drop_units_row(table, columns[:1], numeric)
+    # A country called Total is data here, and repeated rows are refused later.
+    choose_rows(table, columns[:1] if layout is not TURNOVER else columns[1:2], table.spare())
     if (
         len(table)
         and says_total(

@@ -50,7 +50,7 @@ def _strictly(data: bytes, encoding: str, name: str) -> str:
         row = data[: error.start].decode(encoding, "replace").count("\n") + 1
         raise InputError(
             f"{name}, row {row}: the text is not valid {encoding.removesuffix('-sig')}; "
-            "save the file as UTF-8, or name its encoding with --encoding"
+            "save the file as UTF-8, or name its encoding, as in --encoding cp1252"
         ) from None
 
 
@@ -72,6 +72,7 @@ def _guessed(data: bytes, start: int, name: str, findings: Findings) -> str:
     after = re.split(r'[,;\t\r\n"]', text[start : start + 30])[0]
     findings.warn(
         f"{name} is not UTF-8 and was read in the Windows code page cp1252, which gives "
-        f"{quoted(before + after)} in row {row}. If that is wrong, give --encoding."
+        f"{quoted(before + after)} in row {row}. If that is wrong, name the encoding, "
+        "as in --encoding cp1250"
     )
     return text

@@ -1,5 +1,6 @@
 """Who owes whom: a list of loans, or a labelled matrix."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,11 +8,13 @@ import polars as pl
 
 from instruments.arrays import Floats, Ints
 from marketsim.inputs.amounts import Block, numeric_columns
+from marketsim.inputs.averages import says_average
 from marketsim.inputs.banking_system import merged
 from marketsim.inputs.findings import counted
 from marketsim.inputs.grid import HEADER_WITHIN, Grid, text_of
 from marketsim.inputs.names import cleaned, folded, key, split_unit, unknown_among
 from marketsim.inputs.sources import Layout, Reading, Source
+from marketsim.inputs.subsets import choose_rows
 from marketsim.inputs.table import Table, find_header, positions, respelled
 from marketsim.inputs.totals import keep_entries, says_total
 
@@ -26,7 +29,7 @@ class Exposures(NamedTuple):
 
 def read_exposures(source: Source, banks: pl.Series | None, reading: Reading) -> Exposures:
     """The sound exposures. The others are recorded as faults."""
-    grid = reading.grid(source, EXPOSURES)
+    grid = _with_corner(reading.grid(source, EXPOSURES), banks)
     headings = reading.headings(EXPOSURES)
     header = find_header(grid, headings)
     cells = grid.header or grid.texts(header + 1)[header]
@@ -53,6 +56,7 @@ def _list(table: Table, banks: pl.Series | None) -> Exposures:
         *EXPOSURES.columns,
         otherwise=", or a matrix with banks' names across the top and down the side",
     )
+    choose_rows(table, [lender, borrower], table.spare(), adds=True)
     table.ignore(table.spare())
     keep_entries(table, [lender, borrower], [amount], banks)
     lending, borrowing = table.names(lender), table.names(borrower)
@@ -67,6 +71,28 @@ def _list(table: Table, banks: pl.Series | None) -> Exposures:
         lambda i: f"{lending[i]!r} lends to itself; correct a name, or delete the row",
     )
     return Exposures(lenders, borrowers, amounts)
+
+
+def _with_corner(grid: Grid, banks: pl.Series | None) -> Grid:
+    """Move a matrix's headings over their columns, where they start in the corner as R's do."""
+    if grid.header is not None or grid.width < 2 or grid.cells.height < 2:
+        return grid
+    rows = grid.texts(HEADER_WITHIN)
+    position = next((i for i, row in enumerate(rows[:-1]) if all(row[:-1])), None)
+    if position is None or rows[position][-1]:
+        return grid
+    top, below = cleaned(pl.Series(rows[position][:-1])), grid.cells.slice(position + 1)
+    side = cleaned(below[text_of(0)])
+    # The first row of a list among numbered banks would be all names too.
+    known = top.cast(pl.Float64, strict=False).has_nulls() and (positions(top, banks) >= 0).all()
+    if not (known or (len(top) > 1 and set(top) == set(side) and side.is_unique().all())):
+        return grid
+    here = pl.int_range(pl.len()) == position
+    moved = (
+        pl.when(here).then(pl.lit(cell, pl.String)).otherwise(text_of(i)).alias(text_of(i))
+        for i, cell in enumerate([None, *rows[position][:-1]])
+    )
+    return replace(grid, cells=grid.cells.with_columns(moved))
 
 
 def _side_column(grid: Grid, banks: pl.Series | None) -> int:
@@ -101,10 +127,12 @@ def _matrix(table: Table, corner: int, banks: pl.Series | None) -> Exposures:
     labels = cleaned(pl.Series(table.header))
     if banks is not None:
         labels = respelled(labels, banks)
-    is_total, is_bank = says_total(labels, banks), positions(labels, banks) >= 0
-    spare = table.spare()
-    numeric = set(numeric_columns(table, [i for i in spare if not is_bank[i]]))
-    columns = [i for i in spare if is_bank[i] or (i in numeric and not is_total[i])]
+    is_bank, spare = positions(labels, banks) >= 0, table.spare()
+    others = [i for i in spare if not is_bank[i]]
+    unused = says_total(labels, banks) | says_average(labels)
+    unused[choose_rows(table, [corner], others)] = True
+    numeric = set(numeric_columns(table, others))
+    columns = [i for i in spare if is_bank[i] or (i in numeric and not unused[i])]
     table.ignore(sorted(set(spare) - set(columns)))
     if not columns:
         table.require(*EXPOSURES.columns)
@@ -134,13 +162,13 @@ def _matrix(table: Table, corner: int, banks: pl.Series | None) -> Exposures:
         return Exposures(across[j], down[i], values[i, j])
     table.findings.assume(
         f"{table.name} is a matrix in which each row lends to the columns. "
-        "If its rows are the borrowers, give --matrix-rows borrowers."
+        "If its rows are the borrowers, give --matrix-rows borrowers"
     )
     if not table.reading.options.matrix_rows and key(table.header[corner]).startswith(
         ("borrower", "debtor")
     ):
         table.findings.warn(
             f"{table.name}: the corner says {table.header[corner]!r}, but the rows were read as "
-            "lenders. If they are the borrowers, give --matrix-rows borrowers."
+            "lenders. If they are the borrowers, give --matrix-rows borrowers"
         )
     return Exposures(down[i], across[j], values[i, j])

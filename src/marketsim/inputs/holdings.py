@@ -9,9 +9,11 @@ from instruments.arrays import Floats, Ints
 from instruments.errors import InputError
 from instruments.sizes import MOST_NUMBERS, check_size
 from marketsim.inputs.amounts import Block, numeric_columns
+from marketsim.inputs.averages import are_averages, says_average
 from marketsim.inputs.findings import counted, listed
 from marketsim.inputs.names import cleaned, folded
 from marketsim.inputs.sources import Layout, Reading, Source
+from marketsim.inputs.subsets import choose_rows
 from marketsim.inputs.table import Table, open_table, positions, respelled
 from marketsim.inputs.totals import keep_entries, says_total
 
@@ -42,6 +44,7 @@ def _list(table: Table, banks: pl.Series | None) -> Holdings:
     bank, asset, amount = table.require(
         *HOLDINGS.columns, otherwise=", or bank and a column for each asset"
     )
+    choose_rows(table, [bank, asset], table.spare(), adds=True)
     table.ignore(table.spare())
     keep_entries(table, [bank, asset], [amount], banks)
     holders = table.look_up(table.names(bank), bank, banks)
@@ -70,11 +73,16 @@ def _list(table: Table, banks: pl.Series | None) -> Holdings:
 def _wide(table: Table, banks: pl.Series | None) -> Holdings:
     (bank,) = table.require("bank", otherwise=", with asset and amount or a column for each asset")
     labels, spare = cleaned(pl.Series(table.header)), table.spare()
-    is_total = says_total(labels)
-    columns = numeric_columns(table, [i for i in spare if not is_total[i]])
+    unused = says_total(labels).copy()
+    unused[choose_rows(table, [bank], spare)] = True
+    columns = numeric_columns(table, [i for i in spare if not unused[i]])
+    if says_average(labels.gather(columns)).any():
+        across, every = Block(table, columns).values.T, np.ones(len(columns), dtype=bool)
+        unused[columns] = are_averages(labels.gather(columns), across, every)
+        columns = [i for i in columns if not unused[i]]
     if not columns:
         table.require(*HOLDINGS.columns, otherwise=", or bank and a column for each asset")
-    wordy = [i for i in spare if i not in columns and not is_total[i]]
+    wordy = [i for i in spare if i not in columns and not unused[i]]
     if wordy and len(columns) == 1 and table.text(bank).drop_nulls().is_duplicated().any():
         table.require(*HOLDINGS.columns)
     if wordy:
@@ -82,7 +90,7 @@ def _wide(table: Table, banks: pl.Series | None) -> Holdings:
             f"{table.name}: not read as assets, for want of a heading or of numbers: "
             f"column {listed([table.label(i) for i in wordy])}."
         )
-    table.ignore([i for i in spare if is_total[i]])
+    table.ignore([i for i in spare if unused[i]])
     assets = labels.gather(columns)
     if len(again := assets.filter(~folded(assets).is_first_distinct())):
         raise InputError(f"{table.header_place}: the asset {again[0]!r} has two columns; keep one")
@@ -112,6 +120,7 @@ def read_liquidity(
     """The daily turnover and the daily volatility of those `assets` for which each is given."""
     table = open_table(source, LIQUIDITY, reading)
     asset, *columns = table.require(*LIQUIDITY.columns)
+    choose_rows(table, [asset], table.spare())
     table.ignore(table.spare())
     keep_entries(table, [asset], columns[:1], pl.Series(assets or [], dtype=pl.String))
     names = table.names(asset)

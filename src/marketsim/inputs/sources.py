@@ -1,6 +1,7 @@
 """One call's reading of its sources, whatever kind each is."""
 
 import os
+import shlex
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -50,6 +51,8 @@ class Reading:
         self.mapped: set[str] = set()
         """The entries of `options.columns` that have found their column."""
         self.files: dict[str, str] = {}
+        self.subjects: dict[str, tuple[str, str]] = {}
+        """The one date, currency or unit that a column gives, and the first table to give it."""
         self.has_matrix = False
         self.currencies: dict[str, str] = {}
         self.units: dict[str, str] = {}
@@ -58,6 +61,8 @@ class Reading:
         self._workbooks: dict[Path, Workbook] = {}
         self._sheets_read: set[tuple[Path, str]] = set()
         self._asked = {_entry(ours): theirs for ours, theirs in options.columns.items()}
+        self._wanted = {_entry(heading): value for heading, value in options.where.items()}
+        self._chosen: set[str] = set()
         names = [column for layout in layouts for column in layout.columns]
         names += [f"{layout.name}.{column}" for layout in layouts for column in layout.columns]
         for ours in options.columns:
@@ -70,6 +75,14 @@ class Reading:
             if entry in self._asked:
                 return entry, self._asked[entry]
         return None
+
+    def wanted(self, layout: Layout, heading: str) -> str | None:
+        """The value that `--where` asks for in a column. One table's own entry comes first."""
+        names = dict.fromkeys(map(key, (heading, split_unit(heading)[0])))
+        entries = [*(f"{layout.name}.{name}" for name in names), *names]
+        given = [entry for entry in entries if entry in self._wanted]
+        self._chosen.update(given)
+        return self._wanted[given[0]].strip() if given else None
 
     def headings(self, layout: Layout) -> set[str]:
         names = [*layout.columns, *(name for each in layout.synonyms.values() for name in each)]
@@ -110,6 +123,12 @@ class Reading:
                     f"--column {ours}={theirs}: no table that takes {ours} has a column "
                     f"{theirs!r}; check its spelling"
                 )
+        for heading, value in self.options.where.items():
+            if _entry(heading) not in self._chosen and not self.findings.count:
+                self.findings.fault(
+                    f"--where {shlex.quote(f'{heading}={value}')}: no table of banks' data has "
+                    f"the column {heading!r}; check its spelling"
+                )
         if self.options.matrix_rows and not self.has_matrix and not self.findings.count:
             self.findings.fault(
                 f"--matrix-rows {self.options.matrix_rows}: no exposures were given as a matrix; "
@@ -144,9 +163,9 @@ class Reading:
         tables = [key(each.name) for each in self._layouts]
         sheet = book.choose(asked, layout.name, tables, self._knows_heading(layout))
         if asked is None and (path, sheet) in self._sheets_read:
-            raise InputError(
-                f"{name}: it has no sheet called {layout.name}; name one, as in '{name}#Sheet2'"
-            )
+            spare = [each for each in book.sheets if (path, each) not in self._sheets_read]
+            mend = f"name one, as in {shlex.quote(f'{name}#{spare[0]}')}" if spare else "add one"
+            raise InputError(f"{name}: it has no sheet called {layout.name}; {mend}")
         self._sheets_read.add((path, sheet))
         return book.grid(sheet)
 

@@ -1,12 +1,15 @@
 """The tables of a stress test, read and checked against each other."""
 
+from dataclasses import replace
+from itertools import compress
 from numbers import Real
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from instruments.arrays import Floats, Ints
+from instruments.errors import InputError
 from marketsim.inputs.amounts import Block
 from marketsim.inputs.balance_sheets import (
     BANKS,
@@ -20,10 +23,11 @@ from marketsim.inputs.balance_sheets import (
 )
 from marketsim.inputs.banking_system import BankingSystem, sums_by
 from marketsim.inputs.exposures import EXPOSURES, Exposures, read_exposures
-from marketsim.inputs.findings import Findings, figure
+from marketsim.inputs.findings import Findings, figure, listed
 from marketsim.inputs.holdings import HOLDINGS, LIQUIDITY, Holdings, read_holdings, read_liquidity
 from marketsim.inputs.options import DEFAULT_OPTIONS, ReadOptions
 from marketsim.inputs.sources import Layout, Reading, Source
+from marketsim.inputs.subsets import choose_rows
 from marketsim.inputs.table import Table, open_table
 from marketsim.inputs.totals import keep_entries
 
@@ -98,7 +102,7 @@ def read_banking_system(
     losses = _losses(hit, assets.external) if hit else np.zeros(count)
     session.finish()
     network = network or Exposures(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
-    return BankingSystem(
+    system = BankingSystem(
         banks=sheets.names.to_list(),
         external_assets=assets.external,
         external_liabilities=liabilities.external,
@@ -118,11 +122,38 @@ def read_banking_system(
         warnings=tuple(findings.warnings),
         _files=session.files,
     )
+    return _without_empty_banks(system, sheets.table.name)
+
+
+def _without_empty_banks(system: BankingSystem, name: str) -> BankingSystem:
+    """A bank with no assets and no debts has no equity, and would count as a failure."""
+    kept = (system.total_assets > 0) | (system.total_liabilities > 0)
+    if kept.all():
+        return system
+    if not kept.any():
+        raise InputError(f"{name}: no bank has any assets or liabilities; fill in the amounts")
+    empty = [repr(bank) for bank in compress(system.banks, ~kept)]
+    note = f"{name}: left out, for having no assets and no liabilities: {listed(empty)}."
+    places = np.cumsum(kept) - 1
+    by_bank: dict[str, Any] = {
+        field: value[kept]
+        for field, value in vars(system).items()
+        if isinstance(value, np.ndarray) and field not in ("lenders", "borrowers", "amounts")
+    }
+    return replace(
+        system,
+        banks=list(compress(system.banks, kept)),
+        lenders=places[system.lenders],
+        borrowers=places[system.borrowers],
+        warnings=(*system.warnings, note),
+        **by_bank,
+    )
 
 
 def _read_shock(source: Source, banks: pl.Series | None, reading: Reading) -> _Shock:
     table = open_table(source, SHOCK, reading)
     bank, loss = table.require(*SHOCK.columns)
+    choose_rows(table, [bank], table.spare())
     table.ignore(table.spare())
     keep_entries(table, [bank], [loss], banks)
     if not len(table):

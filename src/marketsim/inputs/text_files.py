@@ -16,6 +16,8 @@ from marketsim.inputs.grid import FIELDS, MOST_CELLS, ROW, Grid, check_extent, t
 # In order of preference: a comma is the likeliest to be part of a value.
 _SEPARATORS = "\t;|,"
 _DECLARED = re.compile(r'"?sep=(.)"?[ \t,;]*(?=[\r\n])', re.IGNORECASE)
+# R's write.table quotes each heading, and by default sets them apart by spaces.
+_SPACED_HEADINGS = re.compile(r'"[^"]*"(?: "[^"]*")+')
 _ROWS_AT_ONCE = 20_000
 
 
@@ -25,6 +27,9 @@ def split(text: str, name: str, is_heading: Callable[[str], bool]) -> Grid:
     else:
         sample = re.split(r"\r\n?|\n", text[:200_000], maxsplit=100)[:100]
         separator = max(_SEPARATORS, key=lambda each: _fit(sample, each, is_heading))
+        if separator not in sample[0] and _SPACED_HEADINGS.fullmatch(sample[0]):
+            separator = " "
+    text = _with_heading_for_row_names(text, separator)
     count = text.count(separator) + max(text.count("\n"), text.count("\r"))
     check_size(count, MOST_CELLS, f"{name}: its cells", "leave out the rows and columns not needed")
     cells = _split_lines(text, separator, name)
@@ -37,6 +42,21 @@ def split(text: str, name: str, is_heading: Callable[[str], bool]) -> Grid:
     kept = (pl.col(text_of(i)).alias(text_of(i - first)) for i in range(first, width))
     cells = cells.select(ROW, FIELDS, *kept)
     return Grid(name, cells, width - first, separator=separator, first_column=first)
+
+
+def _with_heading_for_row_names(text: str, separator: str) -> str:
+    """R's write.table numbers the rows in quotes, and gives that column no heading."""
+    if not text.startswith('"'):
+        return text
+    header, *rows = re.split(r"\r\n?|\n", text[:200_000], maxsplit=3)[:3]
+    numbered = re.compile(rf'"\d+"{re.escape(separator)}"(?!\d+")')
+
+    def count(line: str) -> int:
+        return re.sub(r'"[^"]*"', "", line).count(separator)
+
+    rows = list(filter(None, rows))
+    is_short = rows and all(numbered.match(row) and count(row) == count(header) + 1 for row in rows)
+    return f'""{separator}{text}' if is_short else text
 
 
 def _fit(lines: list[str], separator: str, is_heading: Callable[[str], bool]) -> tuple[int, int]:

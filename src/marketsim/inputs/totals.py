@@ -1,4 +1,4 @@
-"""Rows that are not entries: totals, which would count everything twice, and a row of units."""
+"""Rows that are not entries: totals and averages, which would count twice, and a row of units."""
 
 from collections.abc import Sequence
 
@@ -7,6 +7,7 @@ import polars as pl
 
 from instruments.arrays import Bools, Floats, Ints
 from marketsim.inputs.amounts import Block
+from marketsim.inputs.averages import are_averages, says_average
 from marketsim.inputs.findings import listed
 from marketsim.inputs.grid import ROW
 from marketsim.inputs.names import cleaned
@@ -46,7 +47,7 @@ def drop_units_row(table: Table, labels: Sequence[int], amounts: Sequence[int]) 
 def keep_entries(
     table: Table, labels: Sequence[int], amounts: Sequence[int], banks: pl.Series | None = None
 ) -> None:
-    """Drop the rows of units and of totals. The name of one of `banks` is never a total.
+    """Drop the rows of units, averages and totals. The name of one of `banks` is never a total.
 
     A row called plainly 'Total' goes if it sums other rows, or else with a warning if it is the
     first or last. One such as 'Total Spain', or an unlabelled last row, goes only if it sums.
@@ -54,6 +55,7 @@ def keep_entries(
     drop_units_row(table, labels, amounts)
     if not len(table):
         return
+    _drop_averages(table, labels, amounts, banks)
     names = [cleaned(table.text(i)) for i in labels]
     worded = [says_total(each, banks) for each in names]
     plain = np.any(worded, axis=0)
@@ -92,13 +94,56 @@ def keep_entries(
     table.keep(~totals)
 
 
+def _drop_averages(
+    table: Table, labels: Sequence[int], amounts: Sequence[int], banks: pl.Series | None
+) -> None:
+    """A row called 'Average', 'Median' or the like goes only if its figures bear that out."""
+    names = [cleaned(table.text(i)) for i in labels]
+    if banks is not None:
+        unknown = [each.set(each.is_in(banks.implode()).fill_null(False), None) for each in names]
+    else:
+        unknown = names
+    worded = np.array([says_average(each) for each in unknown])
+    if not worded.any():
+        return
+    totals = np.any([says_total(each, banks) for each in names], axis=0)
+    values, found = Block(table, amounts).values, np.zeros(len(table), dtype=bool)
+    for position in np.flatnonzero(worded.any(axis=1)).tolist():
+        found |= are_averages(unknown[position], values, ~totals)
+        # In a list, each bank may have one of its own.
+        for other in names[:position] + names[position + 1 :]:
+            for name in other.filter(worded[position] & ~found).drop_nulls().unique():
+                rows = np.flatnonzero((other == name).fill_null(False))
+                found[rows] |= are_averages(unknown[position][rows], values[rows], ~totals[rows])
+    if rows_found := table.cells[ROW].filter(pl.Series(found)).to_list():
+        table.findings.assume(
+            f"{table.name}: dropped as averages or the like: row {listed(rows_found)}."
+        )
+    # Where the banks are known, a name that is none of them is a fault anyway.
+    if banks is None and len(kept := names[0].filter(worded[0] & ~found)):
+        table.findings.warn(
+            f"{table.name}: {listed([repr(each) for each in kept])} was kept as a bank, as its "
+            "figures are not that statistic of the other rows. If it is no bank, delete its row."
+        )
+    table.keep(~found)
+
+
 def warn_of_hidden_total(table: Table, names: pl.Series, values: Floats) -> None:
-    """A last row that sums the others may be a total under any name, or a real bank."""
+    """A last row that sums or averages the others may do so under any name, or be a real bank."""
     if len(table) > 3 and _equal(values[-1:], values[:-1].sum(axis=0), 1e-6)[0]:
         table.findings.warn(
             f"{table.name}, row {table.row(-1)}: {names[-1]!r} equals the sum of the other rows "
             "and was kept as a bank. If it is their total, delete it or call it Total."
         )
+    elif len(table) > 3 and _is_mean(values[-1:], values[:-1]):
+        table.findings.warn(
+            f"{table.name}, row {table.row(-1)}: {names[-1]!r} equals the mean of the other rows "
+            "and was kept as a bank. If it is their average, delete it or call it Average."
+        )
+
+
+def _is_mean(row: Floats, others: Floats) -> bool:
+    return bool(_equal(row, others.mean(axis=0), 1e-6)[0] and np.ptp(others, axis=0).all())
 
 
 def _matching(labels: pl.Series, pattern: str, banks: pl.Series | None) -> Bools:

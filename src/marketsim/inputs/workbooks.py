@@ -1,5 +1,6 @@
 """Spreadsheets: choosing a sheet, and reading its cells."""
 
+import shlex
 from collections.abc import Callable, Collection
 from contextlib import AbstractContextManager
 from typing import Literal
@@ -68,7 +69,7 @@ class Workbook:
     def _ambiguous(self, table: str, sheets: list[str]) -> InputError:
         return InputError(
             f"{self.name}: cannot tell which sheet holds the {table} table (it has "
-            f"{listed(sheets, 12)}); name one, as in '{self.name}#{sheets[0]}'"
+            f"{listed(sheets, 12)}); name one, as in {shlex.quote(f'{self.name}#{sheets[0]}')}"
         )
 
     def is_empty(self, sheet: str) -> bool:

@@ -266,8 +266,18 @@ def earlier_run(
 def require_same_run(
     folder: Path, earlier: Manifest | None, scenario: dict[str, Any], seed: int
 ) -> None:
-    if earlier and (earlier.scenario, earlier.seed) != (scenario, seed):
+    if earlier and not (earlier.seed == seed and _same_settings(earlier.scenario, scenario)):
         raise folders.occupied(folder, f"a different run ({earlier.name}, seed {earlier.seed})")
+
+
+def _same_settings(saved: Any, new: Any) -> bool:
+    """A setting that is newer than a saved run makes no difference while it is switched off."""
+    if not (isinstance(saved, dict) and isinstance(new, dict)):
+        return bool(saved == new)
+    return saved.keys() <= new.keys() and all(
+        _same_settings(saved[key], each) if key in saved else each is False or each in (None, {})
+        for key, each in new.items()
+    )
 
 
 def _stale(earlier: Manifest | None) -> list[str]:

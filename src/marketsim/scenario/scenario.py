@@ -9,7 +9,7 @@ from collections.abc import Set as AbstractSet
 from contextlib import contextmanager
 from functools import cached_property, reduce
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from instruments.errors import InputError, unknown
 from marketsim.inputs import stored
@@ -33,6 +33,13 @@ from marketsim.scenario.toml_file import Place, named_path, read_toml
 
 MOST_LAYERS = 50
 _NOT_MERGED = ("extends", "plugins", "params")
+
+
+class _Resolved(NamedTuple):
+    plan: Plan
+    parameters: Parameters
+    data_files: FilesRead
+    warnings: list[str]
 
 
 class Scenario:
@@ -123,24 +130,24 @@ class Scenario:
     @property
     def plan(self) -> Plan:
         """The checked scenario. Raises `InputError` with every fault that was found."""
-        return self._resolved[0]
+        return self._resolved.plan
 
     @property
     def params(self) -> dict[str, Value]:
         """Each parameter's value."""
-        return dict(self._resolved[1].values)
+        return dict(self._resolved.parameters.values)
 
     @property
     def parameters(self) -> dict[str, Parameter]:
         """Each parameter's declaration."""
-        return dict(self._resolved[1].declared)
+        return dict(self._resolved.parameters.declared)
 
     @property
     def _inputs(self) -> FilesRead:
         """Every file that it is made from: its layers, plug-ins, tables and price histories."""
         plugins = {each.path: "" for each in self.plugins}
         given = {} if self._banks is None else self._banks._files
-        return {**self._layer_files, **plugins, **given, **self._resolved[2]}
+        return {**self._layer_files, **plugins, **given, **self._resolved.data_files}
 
     @contextmanager
     def _blaming_plugins(self) -> Iterator[None]:
@@ -156,7 +163,7 @@ class Scenario:
     def _opening(self) -> Iterator[list[str]]:
         """Give a place to the faults that show only as a run opens. Yields the files' warnings."""
         try:
-            yield self._warnings
+            yield [*self._warnings, *self._resolved.warnings]
         except InputError as error:
             labels = tuple(layer.label for layer in self._layers)
             if str(error).startswith((*labels, *self._user_code())):
@@ -175,7 +182,7 @@ class Scenario:
         return f"<Scenario {self.name!r}>"
 
     @cached_property
-    def _resolved(self) -> tuple[Plan, Parameters, FilesRead]:
+    def _resolved(self) -> _Resolved:
         problems = Problems(self._layers, self._user_code)
         parameters = Parameters(self._layers, problems)
         own = (
@@ -183,7 +190,12 @@ class Scenario:
             for layer in self._layers
         )
         merged: dict[str, Any] = reduce(merge, own, {})
-        data = self._data(parameters.substitute(merged.get("tables", {}), ("tables",)), problems)
+        written = parameters.substitute(merged.get("tables", {}), ("tables",))
+        problems.stop_if_any()
+        tables = problems.check(TableSettings, written, ("tables",))
+        problems.stop_if_any()
+        assert tables is not None
+        data = self._data(tables)
         if data is not None:
             measures = {"count": len(data.banks), "mean_assets": float(data.total_assets.mean())}
             parameters = Parameters(self._layers, problems, measures)
@@ -197,13 +209,11 @@ class Scenario:
         checker = Checker(parts, self._layers, problems, self._files)
         named = named_files(document)
         with self._blaming_plugins(), parts.minding_clashes():
-            return checker.plan(document, data), parameters, self._files.origins(named)
+            plan = checker.plan(document, data)
+        idle = tables.without_effect(data, self._layers)
+        return _Resolved(plan, parameters, self._files.origins(named), idle)
 
-    def _data(self, tables: Any, problems: Problems) -> BankingSystem | None:
-        problems.stop_if_any()
-        settings = problems.check(TableSettings, tables, ("tables",))
-        problems.stop_if_any()
-        assert settings is not None
+    def _data(self, settings: TableSettings) -> BankingSystem | None:
         if self._banks is None:
             try:
                 return settings.read(self._files)

@@ -1,12 +1,14 @@
 """The [tables] of a scenario: a population of banks that opens from the user's own data."""
 
+import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date
 from fnmatch import fnmatchcase
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from institutions.balance_sheets import BalanceSheets
 from instruments.arrays import Floats
@@ -16,11 +18,15 @@ from marketsim.inputs.banking_system import BankingSystem
 from marketsim.inputs.eba_options import EbaOptions
 from marketsim.inputs.networks import Reconstruction
 from marketsim.inputs.options import ReadOptions
+from marketsim.scenario import catalog
 from marketsim.scenario.input_files import TABLE_FILES, InputFiles
-from marketsim.scenario.layers import Layer
+from marketsim.scenario.layers import Layer, flattened
+from marketsim.scenario.table_advice import as_settings
 
 _OWN = {"banks", "exposures", "holdings", "shock", "liquidity", "cash_share", "short_term_share"}
 _EBA = {"eba", "eba_impairments", "eba_turnover", "eba_options"}
+_OF_FILES = ("columns", "where", "decimal", "encoding", "matrix_rows")
+_OF_DATA = ("assets", "assumed_holdings", *Reconstruction.model_fields)
 
 
 class TableSettings(Reconstruction):
@@ -49,6 +55,8 @@ class TableSettings(Reconstruction):
     eba_options: EbaOptions = EbaOptions()
     columns: dict[str, str] = Field({})
     """Your name for each of our columns that is not recognised."""
+    where: dict[str, str] = Field({})
+    """The value that a row must have under a heading to be read, like { date = 2024-12-31 }."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark, if the numbers are ambiguous."""
     encoding: str | None = None
@@ -63,6 +71,17 @@ class TableSettings(Reconstruction):
     """Shares of each bank's other assets that are taken to be these."""
     digest: str | None = None
     """A checksum of the data, which a run fills in."""
+
+    @field_validator("columns", "where", mode="before")
+    @classmethod
+    def _as_text(cls, given: Any) -> Any:
+        """TOML reads `exposures.date = 2024-12-31` as a table that holds a date."""
+        if not isinstance(given, dict):
+            return given
+        return {
+            name.removeprefix("."): str(each) if type(each) in (int, date) else each
+            for name, each in flattened(given, ".")
+        }
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -80,7 +99,15 @@ class TableSettings(Reconstruction):
         """The data with its network, if any file is named."""
         if self.banks is None and self.eba is None:
             return None
-        return files.once(self.model_dump_json(), lambda: self.place(self.read_files(files)))
+        return files.once(self.model_dump_json(), lambda: self._placed(files))
+
+    def _placed(self, files: InputFiles) -> BankingSystem:
+        try:
+            data = self.place(self.read_files(files))
+        except InputError as error:
+            raise InputError(as_settings(str(error))) from None
+        said = (tuple(map(as_settings, each)) for each in (data.assumptions, data.warnings))
+        return replace(data, assumptions=next(said), warnings=next(said))
 
     def read_files(self, files: InputFiles) -> BankingSystem:
         from marketsim.inputs.eba import read_eba
@@ -89,7 +116,9 @@ class TableSettings(Reconstruction):
         banks, exposures, holdings, shock, liquidity, eba, impairments, turnover = (
             name and files.local(name) for name in (getattr(self, key) for key in TABLE_FILES)
         )
-        reading = ReadOptions(self.columns, self.decimal, self.encoding, None, self.matrix_rows)
+        reading = ReadOptions(
+            self.columns, self.decimal, self.encoding, None, self.matrix_rows, self.where
+        )
         if eba is not None:
             return read_eba(eba, impairments, turnover, options=self.eba_options, reading=reading)
         return read_banking_system(
@@ -113,7 +142,8 @@ class TableSettings(Reconstruction):
             like = self._entry_for(name, assets)
             target = name if like is None else self.assets[like]
             if like is None and name not in assets:
-                mend = f'Map it, with tables.assets = {{ "{name}" = "..." }}'
+                entry = json.dumps(name, ensure_ascii=False)
+                mend = f'Map it, with tables.assets = {{ {entry} = "..." }}'
                 raise InputError(f"the holdings have an {unknown('asset', name, assets)} {mend}")
             parts.append((target, amounts))
             renamed += [f"{name} as {target}"] * (name != target)
@@ -149,7 +179,35 @@ class TableSettings(Reconstruction):
             like
             for like in self.assets
             if any(layer.reach(("tables", "assets", like)) > 2 for layer in own)
-            and not any(name == like or fnmatchcase(name, like) for name in data.assets)
+            and not _matches(like, data.assets)
+        ]
+
+    def without_effect(self, data: BankingSystem | None, layers: Sequence[Layer]) -> list[str]:
+        """Warnings of what the user set, perhaps for other data, that nothing here reads.
+
+        An installed scenario's settings are on offer, and a saved run's are all written out.
+        """
+        own = [
+            layer
+            for layer in layers
+            if layer.reach(("tables",))
+            and layer.reach(("tables", "digest")) < 2
+            and layer.label not in catalog.installed()
+        ]
+
+        def written(*keys: str) -> bool:
+            return any(layer.reach(("tables", *keys)) > len(keys) for layer in own)
+
+        idle = [] if self.banks or self.eba else [*_OF_FILES, *(_OF_DATA if data is None else ())]
+        said = [
+            f"tables.{key} has no effect, as no file of banks is named: set tables.banks"
+            for key in idle
+            if written(key) and getattr(self, key) not in (None, {})
+        ]
+        return said + [
+            f"tables.assets: {like!r} has no effect, as it matches none of the holdings"
+            for like in self.assets
+            if data is not None and written("assets", like) and not _matches(like, data.assets)
         ]
 
     def _idle(self, data: BankingSystem) -> tuple[str, ...]:
@@ -161,6 +219,10 @@ class TableSettings(Reconstruction):
                 "a run uses one network of the ensemble: sweep tables.network_seed for more"
             )
         return (*data.warnings, *said)
+
+
+def _matches(like: str, holdings: list[str]) -> bool:
+    return any(name == like or fnmatchcase(name, like) for name in holdings)
 
 
 @dataclass(frozen=True)

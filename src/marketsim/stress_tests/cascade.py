@@ -39,7 +39,7 @@ class _Watcher:
         self._defaults = system.defaults
         count = len(system.accounts)
         self._before = self._defaults.capital()
-        self._doomed = self._defaults.insolvent() | self._defaults.in_breach()
+        self._doomed = (self._before <= 0) | self._defaults.in_breach()
         self._losses = {channel: np.zeros(count) for channel in CHANNELS}
         self._rounds, self._steps = np.zeros((2, count), dtype=np.int64)
         self._channels = np.full(count, None, dtype=object)

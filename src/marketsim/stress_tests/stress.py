@@ -134,6 +134,11 @@ def stress(
         x is not None for x in (exposures, holdings, shock, liquidity, cash_share, short_term_share)
     ):
         raise InputError("a banking system that has been read takes no further tables or shares")
+    elif reading != DEFAULT_OPTIONS:
+        raise InputError(
+            "reading: has no effect on a banking system that has been read: give it to "
+            "read_banking_system or read_eba"
+        )
     else:
         data = banks
     model.check(data, chosen)

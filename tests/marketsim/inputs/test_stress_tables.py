@@ -238,3 +238,30 @@ def test_the_reference_networks_open_with_their_equity(reference_data):
         system = read_banking_system(*files, shock=folder / "shock.csv")
         expected = pl.read_csv(folder / "expected.csv")["equity_after_shock"].to_numpy()
         assert system.equity - system.losses == pytest.approx(expected, abs=1e-8)
+
+
+def test_a_bank_with_nothing_is_left_out_with_a_note(read):
+    banks = f"{HEAD},cash\nAlpha,100,80,1\nEmpty,0,0,0\nBeta,50,45,2\nGamma,30,20,3\n"
+    system = read(banks, exposures=LOANS, shock="bank,external_asset_loss\nGamma,4\nEmpty,0\n")
+    assert (system.banks, links(system)) == (["Alpha", "Beta", "Gamma"], LINKS)
+    assert (system.cash.tolist(), system.losses.tolist()) == ([1, 2, 3], [0, 0, 4])
+    assert "no assets and no liabilities: 'Empty'" in system.warnings[0]
+
+
+@pytest.mark.parametrize("separator", [",", "\t", " "])
+@pytest.mark.parametrize(
+    "exposures",
+    [
+        '"Alpha","Beta","Gamma"\n"Alpha",0,4,3\n"Beta",0,0,2\n"Gamma",0,0,0\n',
+        '"Beta","Gamma"\n"Alpha",4,3\n"Beta",0,2\n',
+        '"lender","borrower","amount"\n"1","Alpha","Beta",4\n"2","Alpha","Gamma",3\n'
+        '"3","Beta","Gamma",2\n',
+    ],
+)
+def test_tables_as_r_writes_them_have_no_heading_in_the_corner(read, exposures, separator):
+    assert links(read(exposures=exposures.replace(",", separator))) == LINKS
+
+
+def test_rows_that_are_all_too_long_are_not_taken_for_named_ones(read):
+    with pytest.raises(InputError, match="it has 4 cells and the header has 3"):
+        read('"bank","total_assets","equity"\n"1",2,400,130\n"2",1,800,106\n')
