@@ -12,6 +12,11 @@ from clearing.network.rules import ClearingRule, clear_network
 from instruments.arrays import Bools, Floats, Ints
 from instruments.errors import InputError
 
+PAID_IN_FULL = (
+    "banks that fail while solvent pay other banks in full: under a rule that makes default "
+    "costly, such as furfine, network.breach_is_default = true has them default"
+)
+
 
 class WriteDowns(Defaults):
     """Each step the network of loans between institutions is cleared, and then all are tested.
@@ -26,7 +31,7 @@ class WriteDowns(Defaults):
         self.waves: Ints = np.zeros(len(self._ledger.accounts), dtype=np.int64)
         """In this step, the wave of failure in which each account fell, if it did."""
         self._opening: Floats | None = None
-        self._version = -1
+        self._version, self._has_warned = -1, False
         return self
 
     @property
@@ -47,6 +52,16 @@ class WriteDowns(Defaults):
                 "remove the `network` setting, or those contracts"
             )
         self._opening = self.capital()
+        if self.rule.breach_is_default and not self.rule.has_default_costs():
+            self._journal.warn(
+                f"network.breach_is_default has no effect: under {self.rule.rule} as it is set, "
+                "a solvent bank in default pays in full"
+            )
+        elif self.rule.breach_is_default and not self.least_capital.any():
+            self._journal.warn(
+                "network.breach_is_default reaches only banks that miss a call, as none has a "
+                "minimum capital to breach: give the banks a fail_below"
+            )
 
     def resolve(self) -> None:
         ledger, table, accounts = self._ledger, self._ledger.contracts, self._ledger.accounts
@@ -62,6 +77,8 @@ class WriteDowns(Defaults):
         outside[rows] = False
         debts = sheet.liabilities - total(table.borrower, table.value * table.funded, len(forced))
         debts = np.where(debts > DUST * sheet.liabilities, debts, 0.0)
+        # A default is for good, even if the bank's ratio recovers as it sells.
+        least = np.where(accounts.failed, 1.0, self.least_capital)
         cleared = clear_network(
             network,
             sheet.assets - total(table.lender[rows], value, len(accounts)),
@@ -69,6 +86,7 @@ class WriteDowns(Defaults):
             self.rule,
             opening_equity=self._opening,
             forced=forced,
+            least_capital=least if self.rule.breach_is_default else None,
         )
         if not cleared.converged:
             reason = "the network did not converge: losses may be larger than shown"
@@ -80,13 +98,17 @@ class WriteDowns(Defaults):
         parties = table.lender[rows[hit]], table.borrower[rows[hit]]
         self._journal.note("creditor_loss", *parties, lost[hit], self.rule.rule)
 
-        self.waves = np.where(cleared.rounds >= 0, cleared.rounds, cleared.rounds.max() + 1)
+        self.waves = np.where(cleared.rounds >= 0, cleared.rounds, max(cleared.rounds.max(), 0) + 1)
         self.waves[direct] = 0
         can_fail = ~accounts.may(Permission.NEGATIVE_EQUITY)
         ruined = (cleared.equity <= 0) & can_fail
         self.declare(np.flatnonzero(ruined), "insolvent", "losses used up its equity")
         self.declare_breaches()
         self.estates.opened[:] = accounts.failed
+        spared = accounts.failed & (cleared.rounds < 0) & (cleared.values == 1) & (network.owed > 0)
+        if spared.any() and not self._has_warned:
+            self._journal.warn(PAID_IN_FULL)
+            self._has_warned = True
 
     def _network(self) -> tuple[Ints, Network]:
         table = self._ledger.contracts

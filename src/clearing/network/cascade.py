@@ -43,6 +43,8 @@ class Valuation(NamedTuple):
     face_equity: Floats
     rounding: Floats
     """Equity no greater than this cannot be told from zero."""
+    threshold: Floats
+    """A bank fails with equity no greater than this. It is at least `rounding`."""
 
 
 class Limits(NamedTuple):
@@ -83,7 +85,7 @@ def cascade(
     size, equity = len(forced), valuation.face_equity
     flags = forced * np.uint8(_FORCED)
     state = State(equity.copy(), np.zeros(size), np.ones(size), np.full(size, -1), flags)
-    troubled = forced | (equity <= valuation.rounding)
+    troubled = forced | (equity <= valuation.threshold)
     if valuation.gradual:
         troubled |= equity < valuation.scale
     first = np.flatnonzero(troubled)
@@ -144,7 +146,7 @@ def _declare_failures(valuation: Valuation, state: State, work: Work, hit: int, 
         flags[bank] &= 0xFF ^ _HIT
         forced = flags[bank] & _FORCED
         if rounds[bank] < 0 and (
-            forced or booked[bank] - pending[bank] <= valuation.rounding[bank]
+            forced or booked[bank] - pending[bank] <= valuation.threshold[bank]
         ):
             rounds[bank] = round_
             if valuation.weight > 0.0 and not (valuation.gradual or forced):
@@ -174,7 +176,7 @@ def _revalue(
     starts, lenders, amounts = creditors
     booked, pending, values, rounds, flags = state
     _, queue, fallen_banks, _, fall, ends, linked_lenders, linked_amounts = work
-    level, weight, scale, gradual, recovery, _, _ = valuation
+    level, weight, scale, gradual, recovery, _, _, _ = valuation
     size = len(values)
     head, tail, fallen, visits, at_rest = 0, queued, 0, 0, True
     while queued:

@@ -36,6 +36,17 @@ class ClearingRule(Terms):
     recovery: Share = 0.0
     """The share of its interbank debt that a failed bank pays under Furfine, and that a bank
     forced to fail pays under every rule."""
+    breach_is_default: bool = False
+    """A bank that fails while solvent, as by breaching its minimum capital, pays what the rule
+    says of a failed bank. Otherwise the rule takes no notice of its failure."""
+
+    def has_default_costs(self) -> bool:
+        """Whether creditors can lose by the default of a bank that could pay them."""
+        if self.rule == "furfine":
+            return self.recovery < 1
+        if self.rule == "rogers-veraart":
+            return min(self.recovery_external, self.recovery_interbank) < 1
+        return self.rule == "debtrank"
 
 
 class CascadeEnd(NamedTuple):
@@ -63,6 +74,7 @@ def clear_network(
     *,
     opening_equity: ArrayLike | None = None,
     forced: ArrayLike | None = None,
+    least_capital: ArrayLike | None = None,
     max_rounds: int | None = None,
 ) -> CascadeEnd:
     """Find the greatest equity with E_i = assets_i + sum_j claim_ij value_j - debt_i.
@@ -75,13 +87,17 @@ def clear_network(
         opening_equity: Equity before the shock, which DebtRank needs. A bank that opened with
             none pays in full while its equity is positive, and nothing otherwise.
         forced: True for each bank that fails and pays `rule.recovery`, whatever its equity.
+        least_capital: The ratio of equity to assets below which each bank defaults, though it is
+            solvent. At 1 it does so whatever its equity.
         max_rounds: The most iterations to make. By default the limit is on work instead: some
             seconds' worth, and 2,000 passes over the whole network.
 
     Raises:
         InputError: If an array has the wrong length, or holds a value that makes no sense.
     """
-    terms = valuation(network, external_assets, external_liabilities, rule, opening_equity)
+    terms = valuation(
+        network, external_assets, external_liabilities, rule, opening_equity, least_capital
+    )
     failing, most = forced_banks(network, forced), limits(network, max_rounds)
     if max_rounds is None and (swept := sweep_network(network, terms, failing)) is not None:
         cleared = CascadeEnd(*swept, converged=True)
@@ -99,6 +115,7 @@ def valuation(
     external_liabilities: ArrayLike,
     rule: ClearingRule,
     opening_equity: ArrayLike | None,
+    least_capital: ArrayLike | None = None,
 ) -> Valuation:
     """Check the balance sheets, and put the rule in the form that the kernels read."""
     if not isinstance(rule, ClearingRule):
@@ -130,7 +147,15 @@ def valuation(
     whole = scale <= 0.0
     level[whole], scale[whole] = np.inf, 1.0
     gradual = rule.rule == "debtrank"
-    return Valuation(level, float(weight), scale, gradual, float(rule.recovery), equity, rounding)
+    threshold = rounding
+    if least_capital is not None:
+        # Assets are equity plus debt, so a ratio to them is a fixed amount of equity.
+        ratio = checks.money("least_capital", least_capital, size)
+        least = np.divide(ratio * debt, 1 - ratio, out=np.full(size, np.inf), where=ratio < 1)
+        threshold = np.maximum(rounding, least - rounding)
+    return Valuation(
+        level, float(weight), scale, gradual, float(rule.recovery), equity, rounding, threshold
+    )
 
 
 def forced_banks(network: Network, forced: ArrayLike | None) -> Bools:

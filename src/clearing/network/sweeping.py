@@ -45,15 +45,15 @@ class Swept(NamedTuple):
 
 def sweep_network(network: Network, valuation: Valuation, forced: Bools) -> Swept | None:
     """Clear from face value. None means that the network or the rule is one for the cascade."""
-    level, weight, scale, gradual, recovery, equity, rounding = valuation
-    failed = forced | (equity <= rounding)
+    level, weight, scale, gradual, recovery, equity, _, threshold = valuation
+    failed = forced | (equity <= threshold)
     size = len(failed)
     if gradual or not weight or size < _FEWEST_BANKS or failed.sum() <= _LEAST_SHARE * size:
         return None
     # A failed bank's shortfall, 1 - value, is `start + slope * loss`, kept between 0 and 1.
     start, slope = 1.0 - (level + weight * equity) / scale, weight / scale
     start[forced], slope[forced | np.isinf(level)] = 1.0 - recovery, 0.0
-    gains, margins = slope * network.lent, equity - rounding
+    gains, margins = slope * network.lent, equity - threshold
 
     claims, rounds = network.claims, failed - 1
     room = len(claims.amounts) + _AHEAD

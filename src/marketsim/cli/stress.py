@@ -67,6 +67,12 @@ def stress(
     ] = None,
     recovery_external: Annotated[float | None, _number("For rogers-veraart. Default 1.")] = None,
     recovery_interbank: Annotated[float | None, _number("For rogers-veraart. Default 1.")] = None,
+    breach_is_default: Annotated[
+        bool,
+        typer.Option(
+            "--breach-is-default", help="A bank under --fail-below defaults, even if solvent."
+        ),
+    ] = False,
     impact: Annotated[
         float | None,
         _number("Price fall when 5% is sold. This or the next four turn fire sales on."),
@@ -204,11 +210,7 @@ def _command(arguments: dict[str, Any]) -> str:
             continue
         flag = f"--{name.replace('_', '-')}"
         for value in given if isinstance(given, list) else [given]:
-            if (
-                value is not None
-                and value is not False
-                and (name, value) != ("matrix_rows", "lenders")
-            ):
+            if value is not None and value is not False:
                 words += [flag] if value is True else [flag, str(value)]
     return shlex.join([*words, "--out", "stress-again"])
 

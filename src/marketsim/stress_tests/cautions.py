@@ -4,8 +4,9 @@ import numpy as np
 
 from marketsim.inputs.banking_system import BankingSystem
 from marketsim.stress_tests.cascade import Cascade
-from marketsim.stress_tests.model import has_fire_sales
+from marketsim.stress_tests.model import defaults_on_breach, has_fire_sales
 from marketsim.stress_tests.options import StressOptions
+from marketsim.wording import plural
 
 
 def cautions(
@@ -34,12 +35,39 @@ def cautions(
         )
     if fire_sales:
         said += _before_the_shock(system, options)
+    said += _solvent_failures(system, options, cascade)
     if not cascade.at_rest:
         said.append(
             f"the limit of {options.rounds} on rounds of sales cut the cascade short, and banks "
             "are still selling: raise --rounds"
         )
     return said
+
+
+def _solvent_failures(system: BankingSystem, options: StressOptions, cascade: Cascade) -> list[str]:
+    """Under a rule with no cost of default, the assumptions alone say that they pay in full."""
+    if defaults_on_breach(system, options):
+        return []
+    if options.breach_is_default:
+        return [f"--breach-is-default has no effect here, as {_why_idle(options)}"]
+    banks = cascade.banks
+    solvent = banks["failed"] & (banks["equity_after"] > 0) & (banks["channel"] != "forced")
+    count = int(np.isin(np.flatnonzero(solvent.to_numpy()), system.borrowers).sum())
+    if not count or not options.has_default_costs() or options.rule == "debtrank":
+        return []
+    return [
+        "banks that breach the capital threshold while solvent pay other banks in full, so "
+        f"{count:,} of {plural(int(banks['failed'].sum()), 'failure')} here cost them nothing. "
+        "To have those banks default, give --breach-is-default"
+    ]
+
+
+def _why_idle(options: StressOptions) -> str:
+    if options.has_default_costs():
+        return "no bank has a minimum capital to breach: give --fail-below 0.03"
+    mends = {"furfine": "--recovery 0", "rogers-veraart": "--recovery-external 0.5"}
+    mend = mends.get(options.rule, "--rule furfine")
+    return f"under this rule a solvent bank in default pays in full: give {mend}"
 
 
 def _before_the_shock(system: BankingSystem, options: StressOptions) -> list[str]:

@@ -22,6 +22,12 @@ def has_fire_sales(data: BankingSystem, options: StressOptions) -> bool:
     return options.asks_for_fire_sales() or bool(data.turnover)
 
 
+def defaults_on_breach(data: BankingSystem, options: StressOptions) -> bool:
+    """Whether --breach-is-default was given, and can have an effect."""
+    can_breach = has_fire_sales(data, options) and options.fail_below > 0
+    return options.breach_is_default and can_breach and options.has_default_costs()
+
+
 def check(data: BankingSystem, options: StressOptions) -> None:
     banks = set(data.banks)
     faults = [
@@ -91,7 +97,8 @@ def scenario_for(data: BankingSystem, options: StressOptions, record: str = "all
         "stop_at_rest": True,
         "record": record,
         "record_every": 1 if small else options.rounds,
-        "network": options.clearing_rule.model_dump(),
+        "network": options.clearing_rule.model_dump()
+        | {"breach_is_default": defaults_on_breach(data, options)},
         "bankruptcy": {"pace": 1.0, "max_discount": 1.0, "cost": False, "recall": 0.0},
         "tables": {"population": key, "other_assets": other},
         "assets": assets,
@@ -127,6 +134,8 @@ def _assumptions(data: BankingSystem, options: StressOptions) -> list[str]:
         f"holdings. Below {options.delever_below * 100:g}% it shrinks towards "
         f"{options.target * 100:g}%."
     ]
+    if options.fail_below and len(data.amounts):
+        said.append(f"A bank that fails while still solvent {_what_it_pays(data, options)}.")
     if data.turnover:
         said.append(
             f"Market depth is {options.depth_constant:g} x daily turnover x the square root of "
@@ -137,6 +146,17 @@ def _assumptions(data: BankingSystem, options: StressOptions) -> list[str]:
         fall = (options.impact or 0.0) * 100
         said.append(f"Selling 5% of the banks' holdings of {which} lowers its price by {fall:g}%.")
     return said
+
+
+def _what_it_pays(data: BankingSystem, options: StressOptions) -> str:
+    if not defaults_on_breach(data, options):
+        if options.rule == "debtrank":
+            return "pays other banks in proportion to the equity that it has left"
+        return "pays other banks in full"
+    if options.rule == "rogers-veraart":
+        return "is in default, and its creditors share what is recovered of its assets"
+    share = options.recovery if options.rule == "furfine" else 0.0
+    return f"is in default, and pays other banks {share * 100:g}% of what it owes them"
 
 
 def _literal(name: str) -> str:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from clearing.failure.write_downs import PAID_IN_FULL
 from instruments.errors import InputError
 from marketsim.inputs.banking_system import BankingSystem
 from marketsim.inputs.export import write_csv
@@ -162,7 +163,8 @@ def stress(
         )
     run = cascade.run._amended(
         summary={**cascade.run.summary, **_figures(system, cascade, ensemble)},
-        warnings=[*cascade.run.warnings, *warnings],
+        # The engine's word on solvent failures gives way to ours, which counts them.
+        warnings=[*(each for each in cascade.run.warnings if each != PAID_IN_FULL), *warnings],
         params={
             name: _plain(value)
             for name, value in chosen.model_dump().items()
