@@ -14,7 +14,7 @@ from instruments.sizes import read_at_most
 from marketsim.inputs import frames, text_files
 from marketsim.inputs.encodings import decode
 from marketsim.inputs.files_read import file_read
-from marketsim.inputs.findings import Findings, listed, unreadable
+from marketsim.inputs.findings import Findings, listed, option, unreadable
 from marketsim.inputs.grid import MOST_BYTES, Grid
 from marketsim.inputs.names import key, split_unit
 from marketsim.inputs.options import ReadOptions
@@ -126,7 +126,7 @@ class Reading:
         for heading, value in self.options.where.items():
             if _entry(heading) not in self._chosen and not self.findings.count:
                 self.findings.fault(
-                    f"--where {shlex.quote(f'{heading}={value}')}: no table of banks' data has "
+                    f"{option('--where', f'{heading}={value}')}: no table of banks' data has "
                     f"the column {heading!r}; check its spelling"
                 )
         if self.options.matrix_rows and not self.has_matrix and not self.findings.count:

@@ -1,7 +1,6 @@
 """Tables that hold several dates, scenarios or currencies, of which only one may be read."""
 
 import re
-import shlex
 from collections.abc import Sequence
 from datetime import date
 from functools import cached_property
@@ -12,7 +11,7 @@ import polars as pl
 from marketsim.inputs import frames
 from marketsim.inputs.amounts import numeric_columns
 from marketsim.inputs.dates import read_dates
-from marketsim.inputs.findings import listed, quoted
+from marketsim.inputs.findings import listed, option, quoted
 from marketsim.inputs.names import cleaned, folded, key, split_unit
 from marketsim.inputs.options import DEFAULT_OPTIONS
 from marketsim.inputs.sources import Layout, Reading
@@ -116,7 +115,7 @@ class _Values:
 
     def option(self, value: str) -> str:
         heading = " ".join(re.sub("[=.]", " ", self._table.label(self._column)).split())
-        return "--where " + shlex.quote(f"{self._table.layout.name}.{heading}={value}")
+        return option("--where", f"{self._table.layout.name}.{heading}={value}")
 
     def keep(self, value: str) -> None:
         self._table.keep((self.meanings == self.meaning(value)).fill_null(False).to_numpy())
