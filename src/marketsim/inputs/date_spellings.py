@@ -23,16 +23,18 @@ _YEAR_FIRST = re.compile(
 _YEAR = r"(?P<year>(?:1[6-9]|2[01])\d\d)"
 _ANY_YEAR = r"'?(?P<year>\d{4}|\d\d)"
 _BETWEEN = r"[-/.:_ ]{0,3}"
+# T110 is likelier to be a code than a quarter of 2010.
+_THEN_A_YEAR = rf"(?!\d\d$){_BETWEEN}{_ANY_YEAR}"
 _PERIODS: dict[Period, tuple[str, ...]] = {
     "year": (rf"{_YEAR}(?:\.0|年)?",),
     "half-year": (
         rf"{_YEAR}{_BETWEEN}[hs](?P<part>[12])",
-        rf"[hs](?P<part>[12]){_BETWEEN}{_ANY_YEAR}",
+        rf"[hs](?P<part>[12]){_THEN_A_YEAR}",
     ),
     "quarter": (
         rf"{_ANY_YEAR}{_BETWEEN}[qt]0?(?P<part>[1-4])",
         rf"{_YEAR}{_BETWEEN}(?P<part>[1-4])[qt]",
-        rf"[qt](?P<part>[1-4]){_BETWEEN}{_ANY_YEAR}",
+        rf"[qt](?P<part>[1-4]){_THEN_A_YEAR}",
         rf"(?P<part>[1-4])[qt]{_BETWEEN}{_ANY_YEAR}",
     ),
     "month": (

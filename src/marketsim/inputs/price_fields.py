@@ -13,6 +13,7 @@ _CLOSES = (
 _BESIDE_A_CLOSE = {
     *("open", "high", "low", "volume", "vol", "openprice", "highprice", "lowprice", "pxvolume"),
     *("dividends", "stocksplits", "capitalgains", "repaired", *_ADJUSTED),
+    *("change", "change%", "%change", "return"),
 }
 _VALUES = ("obsvalue", "value")
 _WORD = re.compile(r"[^\s._,()'|:]+")

@@ -57,9 +57,16 @@ def _is_date(cell: str) -> bool:
     return parse(text) is not None
 
 
+def _heads_dates(cells: list[str]) -> bool:
+    return any(key(cell[:100]) in ("date", "datetime") for cell in cells[:_WIDEST])
+
+
 def _dated(row: list[str]) -> int | None:
     """The column of the date, if the row has a date and a number."""
     cells = row[:_WIDEST]
+    # Codes in a header may look like both, as 1Q25 and T5 do.
+    if _heads_dates(cells):
+        return None
     dates = [i for i, cell in enumerate(cells) if cell and _is_date(cell)]
     numbers = (_NUMBER.fullmatch(cell[:100]) for i, cell in enumerate(cells) if i not in dates)
     return dates[0] if dates and any(numbers) else None
@@ -69,8 +76,9 @@ def _header(grid: Grid, rows: list[list[str]], first: int, headings: set[str], u
     """The last row above the prices that names the dates, or else the last that could."""
     column = _dated(rows[first]) or 0
     full = [i for i, row in enumerate(rows) if sum(map(bool, row)) > 1 or not row[column]]
-    named = [i for i in full if key(split_unit(rows[i][column])[0]) in headings]
-    if named := [i for i in named if not any(map(_is_date, rows[i][:_WIDEST]))]:
+    # "Date:" beside a date is a line of the preamble.
+    plain = [i for i in full if sum(bool(c) and not _is_date(c) for c in rows[i][:_WIDEST]) > 1]
+    if named := [i for i in plain if key(split_unit(rows[i][column])[0]) in headings]:
         return max((i for i in named if i < first), default=named[0])
     above = [i for i in full if i < first and not _is_date(rows[i][column])]
     worded = [i for i in above if any(map(str.isalpha, "".join(rows[i][column + 1 :])))]
@@ -90,7 +98,8 @@ def _stacked(grid: Grid, rows: list[list[str]], when: int) -> tuple[Grid, int] |
     """
     for top, (upper, lower, below) in enumerate(zip(rows, rows[1:], rows[2:], strict=False)):
         has_date_row = key(below[when]) in DATE_HEADINGS and not any(map(_NUMBER.fullmatch, below))
-        if _NUMBER.fullmatch(lower[when]):
+        # A plain header may begin with Ticker too, but it has the dates in another column.
+        if _NUMBER.fullmatch(lower[when]) or _heads_dates(upper[when + 1 :]):
             continue
         says_tickers = bool({key(upper[when]), key(lower[when])} & _TICKER_ROWS)
         upper, lower = ([*row[:when], "", *row[when + 1 :]] for row in (upper, lower))

@@ -11,7 +11,7 @@ from marketsim.inputs.findings import option
 from marketsim.inputs.grid import MOST_CELLS
 from marketsim.inputs.names import cleaned, key
 from marketsim.inputs.numbers import Cell
-from marketsim.inputs.price_fields import by_ticker, the_adjusted_close, the_price
+from marketsim.inputs.price_fields import by_ticker, is_field, the_adjusted_close, the_price
 from marketsim.inputs.price_header import DATE_HEADINGS
 from marketsim.inputs.table import Table
 
@@ -100,7 +100,7 @@ def chosen(table: Table, offered: list[Series], asked: Sequence[str]) -> list[Se
             loose.setdefault(key(name), {}).setdefault(each, name)
     picked: dict[Series, Series] = {}
     for name in asked or [each.names[0] for each in defaults]:
-        found = exact.get(name) or loose.get(key(name))
+        found = exact.get(name) or loose.get(key(name) or name)
         if not found:
             known = [each.names[0] for each in offered if each.is_default or each.label is None]
             raise InputError(f"{table.header_place}: {unknown('column', name, known)}")
@@ -141,13 +141,15 @@ def _label_column(table: Table, dates: pl.Series) -> int | None:
     """A column of tickers, or else the one of text that tells rows of the same date apart."""
     spare = table.spare()
     identifiers = [i for name in _IDENTIFIERS for i in spare if key(table.header[i]) == name]
-    full = [i for i in dict.fromkeys(identifiers + spare) if not table.text(i).null_count()]
-    if not len(table) or not full:
+    full = [i for i in spare if not table.text(i).null_count()]
+    if not len(table):
         return None
     if not dates.drop_nulls().is_duplicated().any():
         # A fund may be called RIC, and have prices under that.
         return next((i for i in _worded(table, identifiers) if i in full), None)
-    candidates = [i for i in identifiers if i in full] or _worded(table, full[:_MOST_LABELS])
+    candidates = [i for i in identifiers if table.text(i).count()] or _worded(
+        table, full[:_MOST_LABELS]
+    )
     repeats = {
         i: _repeats(dates, table.text(i))
         for i in candidates
@@ -166,7 +168,7 @@ def _refuse_numbered_series(table: Table, dates: pl.Series) -> None:
     for i in table.spare()[:_MOST_LABELS]:
         codes = table.text(i)
         is_code = codes.str.contains(r"^\d+$").fill_null(False).all()
-        is_code &= 2 * codes.n_unique() <= len(table)
+        is_code &= 2 * codes.n_unique() <= len(table) and not is_field(table.header[i])
         if table.header[i] and is_code and not _repeats(dates, codes):
             raise InputError(
                 f"{table.name}: dates are repeated; keep one row for each, or if the column "

@@ -164,3 +164,25 @@ def test_a_price_is_never_advised_as_the_date(save):
 def test_rows_cannot_be_chosen_as_those_of_banks_are(save):
     with pytest.raises(InputError, match="does not apply to prices"):
         read_prices(save("p.csv", "Date,X\n" + ROWS), reading=ReadOptions(where={"X": "100"}))
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "names"),
+    [
+        ("As of,T5,T110", "2024-03-{},1,2", ["T5", "T110"]),
+        ("Date,T5,1Q25", "2024-03-{},1,2", ["T5", "1Q25"]),
+        ("<TICKER>,<PER>,<DATE>,<OPEN>,<LOW>,<CLOSE>", "A.US,D,202403{},1,1,2", ["<CLOSE>"]),
+        ("Date,Close,Change %", "2024-03-{},2,-1%", ["Close"]),
+        ("realtime_start,date,value", "2024-05-01,2024-03-{},2", ["value"]),
+    ],
+)
+def test_plain_headers_that_look_like_something_else(save, header, row, names):
+    text = "\n".join([header, *(row.format(each.day) for each in DAYS)])
+    history = read_prices(save("p.csv", text))
+    assert (history.names, history.dates, history.prices[0, -1]) == (names, DAYS, 2)
+
+
+def test_a_blank_ticker_is_named_as_the_fault(save):
+    rows = long_rows("{name},{day},{price}").replace("BB", "", 1)
+    with pytest.raises(InputError, match="row 5, column Ticker: the cell is blank"):
+        read_prices(save("p.csv", "Ticker,Date,Close\n" + rows))
