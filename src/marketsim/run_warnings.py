@@ -22,7 +22,7 @@ class DivergenceWatch:
     def __init__(self, stage: Stage, factor: float | None) -> None:
         self._system, self._factor = stage.system, factor
         self._usual = 0.0
-        """The size of the whole system at the opening, or its greatest net worth if that is more."""
+        """The whole system's size at the opening, or its greatest net worth if that is more."""
         self._unpaid = 0.0
         """What the rest of the world has lost by lending, which is no true gain to the system."""
 
@@ -90,7 +90,7 @@ def _fruitless_orders(stage: Stage) -> list[str]:
     said, system = [], stage.system
     tried, traded = system.exchange.watch.tried, system.exchange.watch.traded
     for key, accounts in stage.groups.items():
-        idle = np.flatnonzero(tried[accounts].any(axis=0) & ~traded[accounts].any(axis=0))
+        idle = np.flatnonzero(tried[accounts].any(axis=0) & ~traded[accounts].any(axis=0)).tolist()
         over = (each for each in idle if not np.isin(system.exchange.waiting(each), accounts).any())
         if names := [system.market.names[each] for each in over]:
             more = [f"{len(names) - _MOST_NAMED:,} more"] * (len(names) > _MOST_NAMED)
