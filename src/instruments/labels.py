@@ -37,6 +37,17 @@ def row_dates(values: Any) -> NDArray[np.datetime64] | None:
     return np.asarray(local, "datetime64[us]")
 
 
+def in_order_of(what: str, values: Any, other: str, wanted: Sequence[str] | None) -> Any:
+    """`values` with its last axis in the order of `wanted`, if both name their assets."""
+    names = column_names(values)
+    if names is None:
+        return values
+    array = np.array(list(values.values())).T if isinstance(values, Mapping) else np.asarray(values)
+    if wanted is None or ((only_count(names) or only_count(wanted)) and set(names) != set(wanted)):
+        return array
+    return array[..., places_by_name(what, names, other, wanted)]
+
+
 def only_count(names: Sequence[str]) -> bool:
     """Whether these are the names that pandas or polars gives to columns that have none."""
     return any(

@@ -8,18 +8,17 @@ import pytest
 
 import marketsim
 from instruments.errors import InputError
-from marketsim.script.data_events import PriceFile
 
 MONTHLY = "Date,Close\n2024-01,100\n2024-02,79\n2024-03,100\n"
 DAILY = "Date,Close\n" + "".join(f"2024-03-{4 + i:02},{100 - i}\n" for i in range(11))
 
 
-def play(text, steps=2, **keys):
+def play(text, steps=2, steps_per_year=252, **keys):
     Path("p.csv").write_text(text)
     event = {"type": "price_history", "step": 1, "asset": "index", "file": "p.csv", **keys}
     assets = {"index": {"type": "equity", "price": 100}}
     world = {"steps": steps, "assets": assets, "populations": {"a": {"type": "passive"}}}
-    result = marketsim.run(world | {"events": [event]})
+    result = marketsim.run(world | {"events": [event], "steps_per_year": steps_per_year})
     return result.prices["fundamental"].to_list(), result.warnings
 
 
@@ -50,8 +49,7 @@ def test_rows_that_are_shorter_than_a_step_compound(here):
     [(MONTHLY, 12, []), (DAILY, 365, []), (DAILY, 1008, [{"steps_per_row": 4}])],
 )
 def test_the_pace_is_judged_by_the_length_of_a_step(here, text, steps_per_year, advice):
-    Path("p.csv").write_text(text)
-    _, notes = PriceFile(file="p.csv").returns("p.csv", steps_per_year)
+    _, notes = play(text, 2, steps_per_year)
     assert [advised(each) for each in notes] == advice
 
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from clearing.jit import fused_kernel, kernel, kernel_input
 from instruments.arrays import Floats
 from instruments.errors import InputError, unknown
+from instruments.labels import column_names, in_order_of
 
 ImpactLaw = Literal["linear", "square_root", "exponential"]
 
@@ -41,6 +42,7 @@ def price_impact(
     `quantity` is a scalar, (assets,) or (sellers, assets), each seller trading alone. `depth`
     and `strength` are scalars or (assets,). The result has their broadcast shape.
     """
+    quantity, depth, strength = _by_name("quantity", quantity, depth, strength)
     return _impact(quantity, depth, law, strength, _LAST)
 
 
@@ -48,6 +50,7 @@ def average_impact(
     quantity: ArrayLike, depth: ArrayLike, law: ImpactLaw = "linear", strength: ArrayLike = 1.0
 ) -> Floats:
     """The mean of `price_impact` along the sale, cap included: the discount on the whole lot."""
+    quantity, depth, strength = _by_name("quantity", quantity, depth, strength)
     return _impact(quantity, depth, law, strength, _MEAN)
 
 
@@ -58,8 +61,19 @@ def liquidation_cost(
 
     `positions` (sellers, assets) and `depth` are in money.
     """
+    positions, depth, strength = _by_name("positions", positions, depth, strength)
     held = np.atleast_2d(np.asarray(positions, dtype=np.float64))
     return _impact(held, depth, law, strength, _COST)
+
+
+def _by_name(first: str, *values: ArrayLike) -> tuple[ArrayLike, ...]:
+    """The arguments, with any that name their assets in the order of the first that does."""
+    if all(type(each) in (float, np.ndarray) for each in values):
+        return values
+    given = dict(zip((first, "depth", "strength"), values, strict=True))
+    lead = next((what for what, each in given.items() if column_names(each)), first)
+    wanted = column_names(given[lead])
+    return tuple(in_order_of(what, each, lead, wanted) for what, each in given.items())
 
 
 def _impact(

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from clearing.jit import kernel, kernel_input
 from instruments.arrays import Floats
 from instruments.errors import InputError
+from instruments.labels import column_names, in_order_of, places_by_name
 
 
 def update_covariance(covariance: ArrayLike, returns: ArrayLike, decay: float) -> Floats:
@@ -34,6 +35,15 @@ def ewma_covariance(
         if not len(days):
             raise InputError("returns has no days: give at least one, or an initial covariance")
         initial = days.T @ days / len(days)
+    elif (names := column_names(initial)) is not None and np.ndim(initial) == 2:
+        rows = [str(each) for each in getattr(initial, "index", names)]
+        if set(rows) == set(names):
+            square = np.asarray(initial)[places_by_name("initial", rows, "its columns", names)]
+        else:
+            square = np.asarray(initial)
+        wanted = column_names(returns)
+        order = in_order_of("initial", {n: i for i, n in enumerate(names)}, "returns", wanted)
+        initial = square[np.ix_(order, order)] if square.shape == (len(order),) * 2 else square
     return _updated(initial, days, decay)
 
 

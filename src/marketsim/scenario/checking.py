@@ -143,14 +143,18 @@ class Checker:
             problems.add(place, str(error))
             return None
 
-    def _read_returns(self, table: dict[str, Any], place: Place) -> bool:
+    def _read_returns(
+        self, table: dict[str, Any], place: Place, settings: RunSettings | None
+    ) -> bool:
         """Replace the file of a price history with its returns."""
         written = {key: table.pop(key) for key in PriceFile.model_fields if key in table}
         if (source := self._problems.check(PriceFile, written, place)) is None:
             return False
+        a_year = (settings or RunSettings.model_construct()).steps_per_year
         try:
             returns, notes = self._files.once(
-                repr(source), lambda: source.returns(self._files.local(source.file))
+                repr((source, a_year)),
+                lambda: source.returns(self._files.local(source.file), a_year),
             )
         except InputError as error:
             self._problems.add((*place, "file"), str(error))
@@ -299,7 +303,11 @@ class Checker:
     ) -> Event | None:
         problems, place = self._problems, ("events", key)
         kind, table = self._typed("event type", value, place)
-        if kind is PriceHistory and "file" in table and not self._read_returns(table, place):
+        if (
+            kind is PriceHistory
+            and "file" in table
+            and not self._read_returns(table, place, settings)
+        ):
             return None
         event: Event | None = kind and problems.check(kind, table, place, self._names, ["name"])
         if event is None or settings is None:

@@ -77,9 +77,7 @@ class PriceFile(Terms):
     """The steps that one row's move takes, such as 21 for months in daily steps. By default 1,
     with a warning if a row and a step differ in length."""
 
-    def returns(
-        self, path: str, steps_per_year: float = 252
-    ) -> tuple[list[float], tuple[str, ...]]:
+    def returns(self, path: str, steps_per_year: float) -> tuple[list[float], tuple[str, ...]]:
         """A return for each step from the start date, and what reading them warned of."""
         from marketsim.inputs.prices import history_of
         from marketsim.inputs.quotes import read_quotes

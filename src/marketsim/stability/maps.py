@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from instruments.arrays import Floats
 from instruments.errors import InputError, unknown
+from instruments.labels import in_order_of
 from marketsim.stability import loops
 from marketsim.stability.compiling import Routine
 
@@ -147,6 +148,7 @@ class Map:
         return routine.run(loop, states, values, shocks, width)
 
     def _vector(self, state: Any) -> Floats:
+        state = in_order_of("the state", state, "the map", self.state)
         try:
             return np.array(state, dtype=np.float64).reshape(len(self.state))
         except (TypeError, ValueError):
