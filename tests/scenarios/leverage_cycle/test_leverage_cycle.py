@@ -95,7 +95,9 @@ def test_without_both_departures_it_collapses_within_ten_steps(params):
 
 
 def test_a_runaway_bubble_is_a_recorded_outcome():
-    result = run(b=0, alpha=100, **QUIET, **{"assets.stock.venue.reach": 50})
+    bubble = {"b": 0, "alpha": 100, "assets.stock.venue.reach": 50} | QUIET
+    assert (run(**bubble).summary["diverged"], run(**bubble).summary["systemic"]) == (True, True)
+    result = run(**bubble, diverges_at=False)
     assert result.summary["systemic"]
     assert result.events.filter(kind="no_clearing").height == 3
     assert 1e90 < by_stock(result).max() <= 1e100
