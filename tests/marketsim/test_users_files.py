@@ -1,5 +1,6 @@
 """No write loses an input, a file of the user's, or one of ours that the user has changed."""
 
+import json
 import os
 import shutil
 import sys
@@ -203,6 +204,16 @@ def test_a_folder_of_the_first_release_is_replaced_by_any_other(here, kind):
     shutil.copytree(DATA / kind, "out")
     for command in ("sweep", "compare", "stress", "run"):
         works(*COMMANDS[command], "--out", "out", "--overwrite")
+
+
+def test_the_same_run_is_repeated_in_a_folder_that_lacks_newer_settings(here):
+    works("run", SMALL, "--out", "out")
+    (here / "out" / RECORD_FILE).unlink()
+    stored = json.loads((here / "out/run.json").read_text())
+    del stored["scenario"]["bankruptcy"]["pace"], stored["summary"]["final_equity"]
+    (here / "out/run.json").write_text(json.dumps(stored))
+    assert "different run" in marketsim_command("run", SMALL, "--set=loss=0", "--out", "out").err
+    works("run", SMALL, "--out", "out")
 
 
 @pytest.mark.parametrize("name", ["results.csv", "network.graphml", "exposures.parquet"])

@@ -121,7 +121,8 @@ def _explain_system(
             f"banks lose {number(whole)}, of which {number(interbank)} is on other banks."
         )
     if result.manifest.failures:
-        example = ["marketsim", "explain", str(folder), result.manifest.failures[0].institution]
+        words = [str(folder), result.manifest.failures[0].institution]
+        example = ["marketsim", "explain", *["--"] * any(w.startswith("-") for w in words), *words]
         say(f"\nFor one institution's story: {shlex.join(example)}")
 
 

@@ -152,7 +152,7 @@ def _refuse_mixture(
     table: Table, labels: Sequence[int], column: int, kind: str | None, adds: bool
 ) -> bool:
     """Whether it was refused. Reading then goes on with one value, to find any other faults."""
-    if kind is None and not _repeats(table, labels):
+    if table.text(column).n_unique() < 2 or (kind is None and not _repeats(table, labels)):
         return False
     values, label = _Values(table, labels, column), table.label(column)
     if len(values.texts) < 2 or not values.differ_within(0 if kind else len(labels)):

@@ -182,7 +182,7 @@ def _to_remove(
     if risks:
         them = "these files" if len(risks) > 1 else "this file"
         raise InputError(
-            "\n  ".join([f"{folder}: nothing was written, as {them} would be lost:", *risks])
+            "\n  ".join([f"nothing was written, as {them} would be lost:", *risks])
             + f"\nChoose another place for the output, or move {them} away. marketsim replaces "
             "only its own unchanged files, even with --overwrite."
         )

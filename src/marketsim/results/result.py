@@ -188,8 +188,8 @@ class Result(Reported):
             earlier = earlier_run(path, names, self._inputs, overwrite)
             if not overwrite:
                 require_same_run(path, earlier, self.manifest.scenario, self.seed)
-            if earlier is not None and not overwrite and earlier.summary != self.manifest.summary:
-                raise folders.occupied(path, "a run of this scenario with other results")
+                if earlier and not _agrees(earlier.summary, self.manifest.summary):
+                    raise folders.occupied(path, "a run of this scenario with other results")
             self._write(path, _stale(earlier), writers)
         if report:
             add_report(path)
@@ -266,16 +266,16 @@ def earlier_run(
 def require_same_run(
     folder: Path, earlier: Manifest | None, scenario: dict[str, Any], seed: int
 ) -> None:
-    if earlier and not (earlier.seed == seed and _same_settings(earlier.scenario, scenario)):
+    if earlier and not (earlier.seed == seed and _agrees(earlier.scenario, scenario)):
         raise folders.occupied(folder, f"a different run ({earlier.name}, seed {earlier.seed})")
 
 
-def _same_settings(saved: Any, new: Any) -> bool:
-    """A setting that is newer than a saved run makes no difference while it is switched off."""
+def _agrees(saved: Any, new: Any) -> bool:
+    """Whether all that was saved is the same. A later release may add a setting or a figure."""
     if not (isinstance(saved, dict) and isinstance(new, dict)):
         return bool(saved == new)
     return saved.keys() <= new.keys() and all(
-        _same_settings(saved[key], each) if key in saved else each is False or each in (None, {})
+        _agrees(saved[key], each) if key in saved else not (isinstance(each, dict) and each)
         for key, each in new.items()
     )
 
