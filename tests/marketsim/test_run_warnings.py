@@ -4,7 +4,7 @@ import pytest
 
 import marketsim
 from command import marketsim_command
-from tiny import asset, equity, event, events, failed, held, holder, loan, repo, run, shock
+from tiny import asset, equity, event, events, failed, held, holder, loan, repo, run, shock, world
 
 
 class Doubling(marketsim.Population):
@@ -151,3 +151,14 @@ def test_a_yield_shock_that_moves_nothing_is_reported(kind, warnings):
     rise = event("yield_shock", by=0.01)
     result = run({"a": holder(abs=1)}, [], [rise], 2, {"abs": {"type": kind}})
     assert sum("changes the value of no asset" in each for each in result.warnings) == warnings
+
+
+def test_a_sweep_says_in_how_many_runs_either_happened():
+    debts = [loan("rest_of_world", "firm", 0), loan("lender", "poor", 5, term=2, rolls_over=False)]
+    populations = {"firm": holder(1, "doubling"), "poor": holder(abs=10), "lender": holder()}
+    scenario = marketsim.Scenario(world(populations, debts), parts=[Doubling])
+    swept = marketsim.sweep(scenario, {"steps": [1, 5, 40]}, seeds=1, workers=0)
+    diverged, unshocked = swept.warnings
+    assert diverged.startswith("1 of 3 runs diverged")
+    assert unshocked.startswith("in 2 of 3 runs, institutions failed with no shock")
+    assert marketsim.sweep(scenario, seeds=1, workers=0).warnings == []

@@ -84,6 +84,7 @@ def sweep(
 
     errors = result.scan().select("error").drop_nulls().collect()["error"]
     _print_sweep(result, show or [])
+    warn(result.warnings)
     for message, count in errors.value_counts(sort=True).head(5).iter_rows():
         warn([f"{plural(count, 'run')} raised {message}"])
     row = result.scan().sort("error", nulls_last=True, maintain_order=True).head(1).collect()

@@ -26,8 +26,14 @@ from marketsim.results.manifest import (
     read_stored,
 )
 from marketsim.results.tables import Spool
+from marketsim.wording import plural
 
 QUANTILES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
+_NEED_CARE = {
+    "diverged": "{} diverged, and their final figures distort any mean: see the column `diverged`",
+    "failures_before_shock": "in {}, institutions failed with no shock, or before it: see the "
+    "column `failures_before_shock`",
+}
 
 
 class SweepManifest(Stored):
@@ -75,6 +81,17 @@ class Sweep(Reported):
     def runs(self) -> pl.DataFrame:
         """A row for each run."""
         return self.scan().collect()
+
+    @property
+    def warnings(self) -> list[str]:
+        """In how many runs the figures need care: they diverged, or had failures with no shock."""
+        present = [pl.col(name).cast(pl.Float64) > 0 for name in _NEED_CARE if name in self.figures]
+        counts = self.scan().select(present).sum().collect()
+        return [
+            _NEED_CARE[each.name].format(f"{each.item():,} of {plural(self.manifest.runs, 'run')}")
+            for each in counts
+            if each.item()
+        ]
 
     def scan(self) -> pl.LazyFrame:
         """`runs` as a lazy frame, for sweeps too large to read whole."""

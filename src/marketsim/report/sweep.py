@@ -73,6 +73,7 @@ def _overview(data: SweepData) -> Page:
             ("Failures", brief(failures.mean()), f"on average, and at most {brief(failures.max())}")
         )
     blocks.append(Tiles(tiles=tiles))
+    blocks += [Text(text=f"Warning: {each}", tone="warning") for each in data.sweep.warnings]
     errors = data.sweep.scan().select("error").drop_nulls().collect()["error"].value_counts()
     for message, count in errors.sort("count", "error", descending=True).head(5).iter_rows():
         blocks.append(

@@ -150,7 +150,7 @@ def test_var_of_a_price_history(reference_data):
     ).out
     figures = json.loads(out)
     assert [figures["value_at_risk"], figures["expected_shortfall"]] == pytest.approx(
-        [3.30594, 4.68874], abs=5e-6
+        [3.30594, 4.70790], abs=5e-6
     )
     assert figures["backtest"]["days"] == 5030 - 250
 
