@@ -7,10 +7,20 @@ import unicodedata
 from collections.abc import Callable, Iterable
 
 _MOST_LISTED = 24
+# Control characters but for tab and newline, and those that override the direction of text.
+_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
 class InputError(ValueError):
     """Bad input. The message names the place and the mend."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
+
+
+def printable(text: str) -> str:
+    """Write out, as TOML and JSON would, each character that a terminal would obey."""
+    return _UNPRINTABLE.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
 
 
 def where_defined(thing: type | Callable[..., object]) -> str:

@@ -1,5 +1,6 @@
 """Limits on size that several packages share. They are listed in docs/limits.md."""
 
+import errno
 from pathlib import Path
 
 from instruments.errors import InputError
@@ -14,6 +15,17 @@ def check_size(count: float, most: int, what: str, mend: str) -> None:
     if count > most:
         shown = f"{round(count):,}" if count < 1e21 else "over 1e21"
         raise InputError(f"{what} would number {shown}, and the most is {most:,}: {mend}")
+
+
+def out_of_memory(error: BaseException) -> str | None:
+    """What to tell the user if this error means that memory has run out."""
+    if not (isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM):
+        return None
+    detail = f" ({error})" if str(error) else ""
+    return (
+        f"memory has run out{detail}: use fewer institutions, assets, contracts or rows, or allow "
+        "more memory. In a sweep each worker holds a run of its own, so fewer workers need less"
+    )
 
 
 def read_at_most(path: Path, most: int) -> bytes | None:

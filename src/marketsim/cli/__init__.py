@@ -4,7 +4,6 @@ import sys
 
 import typer
 
-from instruments.errors import InputError
 from marketsim.cli import (
     compare,
     explain,
@@ -16,6 +15,8 @@ from marketsim.cli import (
     sweep,
     var,
 )
+from marketsim.cli.endings import errors_told, sigterm_as_interrupt
+from marketsim.cli.terminal import escaped_output
 
 app = typer.Typer(
     help="Simulate financial crises: order books and credit on one audited ledger.",
@@ -56,8 +57,5 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    try:
+    with escaped_output(), sigterm_as_interrupt(), errors_told():
         app(prog_name="marketsim")
-    except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(2)

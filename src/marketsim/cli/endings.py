@@ -1,0 +1,49 @@
+"""How a command ends when it cannot finish: what it says, and its exit status."""
+
+import signal
+import sys
+import threading
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from instruments.errors import InputError
+from instruments.sizes import out_of_memory
+
+
+@contextmanager
+def errors_told() -> Iterator[None]:
+    """Exit with 2 for what the user can mend, and with 1 and a traceback for a fault of ours."""
+    try:
+        yield
+    except Exception as error:
+        if said := str(error) if isinstance(error, InputError) else out_of_memory(error):
+            print(f"error: {said}", file=sys.stderr)
+            sys.exit(2)
+        # Printed here, while control characters in its message are still escaped.
+        traceback.print_exc()
+        sys.exit(1)
+
+
+@contextmanager
+def sigterm_as_interrupt() -> Iterator[None]:
+    """Stop on SIGTERM as on Ctrl-C, so that scratch folders go. A second one ends us at once."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGTERM) is not signal.SIG_DFL:
+        yield
+        return
+    terminated = False
+
+    def interrupt(*_: object) -> None:
+        nonlocal terminated
+        terminated = True
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGTERM, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        if terminated:
+            sys.exit(128 + signal.SIGTERM)
