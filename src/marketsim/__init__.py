@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING
 
 from marketsim._api import MODULES as _MODULES
 from marketsim._api import TOOLKITS as _TOOLKITS
+from marketsim._forks import watch_forks as _watch_forks
 from marketsim._shadowing import refuse_shadowing as _refuse_shadowing
 
 _refuse_shadowing()
+_watch_forks()
 
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 

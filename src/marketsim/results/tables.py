@@ -1,9 +1,9 @@
 """The result tables' columns, and a buffer that fills one without holding all of it in memory."""
 
-import shutil
 import tempfile
-import weakref
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,8 @@ import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
 from instruments.errors import InputError
+from marketsim._forks import require_polars
+from marketsim.results.scratch import Scratch, clear_leftovers
 
 _INT, _FLOAT, _TEXT = pl.Int64(), pl.Float64(), pl.String()
 
@@ -54,6 +56,7 @@ ROWS_IN_MEMORY = 1_000_000
 ROWS_BUFFERED = 250_000
 # Holding a chunk, however short, takes about as much memory as so many rows.
 _CHUNK_ROWS = 30
+_SPOOL_PREFIX = "marketsim-"
 
 
 class Labels:
@@ -73,17 +76,25 @@ class Spool:
     """A scratch folder, made when first needed, that lasts as long as something refers to it."""
 
     def __init__(self) -> None:
-        self._folder: Path | None = None
+        self._scratch: Scratch | None = None
+        _clear_once()
 
     def path(self, name: str) -> Path:
-        if self._folder is None:
-            self._folder = Path(tempfile.mkdtemp(prefix="marketsim-"))
-            weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
-        return self._folder / name
+        if self._scratch is None:
+            self._scratch = Scratch(_SPOOL_PREFIX)
+        return self._scratch.path / name
+
+
+@cache
+def _clear_once() -> None:
+    """So that what a killed process left is cleared by any later run, even one that needs none."""
+    with suppress(OSError):
+        clear_leftovers(_SPOOL_PREFIX, Path(tempfile.gettempdir()))
 
 
 class TableBuffer:
     def __init__(self, name: str, labels: Labels, spool: Spool) -> None:
+        require_polars()
         self._name, self._labels, self._spool = name, labels, spool
         self._schema = SCHEMAS[name]
         self._chunks: list[tuple[int, Mapping[str, ArrayLike]]] = []
