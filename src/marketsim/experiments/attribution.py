@@ -13,7 +13,7 @@ import polars as pl
 from instruments.errors import InputError
 from marketsim.experiments.design import Design
 from marketsim.experiments.dispatch import run_all
-from marketsim.experiments.job import Job, Outcome
+from marketsim.experiments.job import Job, Outcome, changed_versions, decisive_versions
 from marketsim.experiments.pools import open_pool
 from marketsim.report.reported import summary_html
 from marketsim.results.manifest import library_versions
@@ -171,16 +171,13 @@ def _literal(value: Any) -> Any:
 
 def _require_same(result: Result, replayed: Outcome) -> None:
     if replayed.fingerprint.hex() != result.manifest.fingerprint:
-        changed = [
-            f"{name} {version}"
-            for name, version in result.manifest.versions.items()
-            if library_versions().get(name) != version
-        ]
-        cause = (
-            f"It was made with {', '.join(changed)}"
-            if changed
-            else ("It was made on another kind of machine, or with a process of its own")
-        )
+        recorded = result.manifest.versions
+        if changed := changed_versions(recorded, library_versions()):
+            cause = f"It was made with {', '.join(changed)}"
+        else:
+            cause = "It was made on another kind of machine, or with a process of its own"
+            for name in sorted(decisive_versions().keys() - recorded.keys()):
+                cause += f", or with another version of {name}, which it does not record"
         raise InputError(
             f"a replay of {result.name} does not repeat it, so it cannot be explained. {cause}: "
             "run the scenario again here"

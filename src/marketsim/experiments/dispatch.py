@@ -10,17 +10,18 @@ import cloudpickle
 
 from instruments.errors import InputError
 from marketsim.experiments.job import BAD_INPUT, TASK_SECONDS, Job, Outcome, perform
-from marketsim.experiments.pools import Pool
+from marketsim.experiments.pools import Pool, unreachable
 from marketsim.simulation import Progress
 
 TRIES_ALONE = 2
+_DIED = "its worker died each time it ran: it may need more memory than a worker can have"
 
 
 def dispatch(job: Job, runs: Iterable[int], pool: Pool) -> Iterator[list[Outcome]]:
     """Yield outcomes as they arrive, in no order.
 
     When a worker dies, the runs that were in hand are tried again one at a time, so that only
-    one which itself kills workers becomes an error.
+    one which itself kills workers becomes an error. Nothing else retries: a pool starts a task once.
     """
     packed, waiting, batch = cloudpickle.dumps(job), iter(runs), 1
     in_hand: dict[Future[Any], list[int]] = {}
@@ -39,23 +40,21 @@ def dispatch(job: Job, runs: Iterable[int], pool: Pool) -> Iterator[list[Outcome
             in_hand[pool.submit(perform, packed, task)] = task
         if not in_hand:
             return
+        pool.check_workers()
         # polars handles SIGINT in a way that restarts a wait, so an endless one would miss Ctrl-C.
         for future in wait(in_hand, timeout=0.2, return_when=FIRST_COMPLETED).done:
             task = in_hand.pop(future)
             try:
                 outcomes, seconds = future.result()
             except (CancelledError, OSError) as error:
-                raise InputError(
-                    f"the workers cannot be reached ({error!r}): bring them back, and run the "
-                    "same command again"
-                ) from None
+                raise unreachable(error) from None
             except Exception as error:
                 if not pool.lost_worker(error):
                     raise
                 if deaths[task[0]] < TRIES_ALONE:
                     suspects.extendleft(task)
                     continue
-                outcomes, seconds = [job.failure(task[0], "its worker died each time it ran")], 1.0
+                outcomes, seconds = [job.failure(task[0], _DIED)], 1.0
             deaths.pop(task[0], None)
             returned.extend(task[len(outcomes) :])
             batch = max(1, min(2 * batch, int(TASK_SECONDS * len(outcomes) / max(seconds, 1e-6))))
@@ -69,7 +68,7 @@ def run_all(job: Job, pool: Pool, progress: Progress | None = None) -> list[Outc
     for outcomes in dispatch(job, range(job.size), pool):
         for run, _, _, _, error in outcomes:
             if error is not None:
-                kind = InputError if error.startswith(BAD_INPUT) else RuntimeError
+                kind = InputError if error.startswith((BAD_INPUT, _DIED)) else RuntimeError
                 where = f"the run with {job.point_of(run)} and seed {job.seed_of(run)}"
                 raise kind(f"{where} stopped: {error.removeprefix(BAD_INPUT)}")
         done += outcomes

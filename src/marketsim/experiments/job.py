@@ -3,11 +3,13 @@
 import pickle
 import threading
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 from instruments.errors import InputError
+from instruments.sizes import out_of_memory
 from marketsim.experiments.design import MOST_RUNS, Design, Point
 from marketsim.results.manifest import PluginPackage, library_versions
 from marketsim.results.summary import Summary
@@ -18,7 +20,7 @@ from marketsim.simulation import Simulation
 TASK_SECONDS = 0.3
 """Quick runs are sent in batches of about this much work."""
 BAD_INPUT = "InputError: "
-_DECISIVE = ("marketsim", "numpy", "numba")
+_DECISIVE = ("marketsim", "numpy", "scipy", "numba")
 # A Dask worker runs tasks on threads, and loading plug-ins is not safe on two at once.
 _LOADING = threading.Lock()
 
@@ -26,6 +28,11 @@ _LOADING = threading.Lock()
 def decisive_versions() -> dict[str, str]:
     """The versions that could change a result."""
     return {name: library_versions()[name] for name in _DECISIVE}
+
+
+def changed_versions(recorded: Mapping[str, str], present: Mapping[str, str]) -> list[str]:
+    """The recorded versions that differ now. An older folder records fewer, and they alone tell."""
+    return [f"{name} {then}" for name, then in recorded.items() if present.get(name) != then]
 
 
 class Outcome(NamedTuple):
@@ -100,7 +107,9 @@ def perform(packed: bytes, runs: list[int]) -> tuple[list[Outcome], float]:
             fingerprint = bytes.fromhex(result.manifest.fingerprint)
             outcomes.append(Outcome(run, params, result.summary, fingerprint))
         except (Exception, SystemExit) as error:
-            outcomes.append(Outcome(run, params, {}, error=f"{type(error).__name__}: {error}"))
+            said = out_of_memory(error)
+            said = BAD_INPUT + said if said else f"{type(error).__name__}: {error}"
+            outcomes.append(Outcome(run, params, {}, error=said))
     return outcomes, time.perf_counter() - started
 
 

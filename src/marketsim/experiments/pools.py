@@ -2,23 +2,24 @@
 
 import gc
 import importlib
+import multiprocessing
 import os
 import signal
 import threading
-import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from multiprocessing.connection import Connection
 from typing import Any
 
 import loky
 
 from instruments.errors import InputError
+from marketsim._forks import require_polars
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS"), "1"
 )
-CONNECT_SECONDS = 20
 
 
 class Pool:
@@ -37,6 +38,9 @@ class Pool:
         """Whether a task failed because a worker died."""
         return False
 
+    def check_workers(self) -> None:
+        """Called while tasks are waited for. Raises `InputError` if nobody is left to do them."""
+
     def close(self) -> None:
         pass
 
@@ -47,14 +51,17 @@ class LocalPool(Pool):
     def __init__(self, workers: int) -> None:
         self._workers = workers
         self._executor: Any = None
+        # Nothing is sent. The workers see the pipe close when this process ends, however it ends.
+        self._lifeline: tuple[Connection, ...] = ()
 
     def width(self) -> int:
         return 2 * self._workers
 
     def submit(self, task: Callable[..., Any], *arguments: Any) -> "Future[Any]":
         if self._executor is None:
+            self._lifeline = multiprocessing.Pipe(duplex=False)
             self._executor = loky.ProcessPoolExecutor(
-                self._workers, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD
+                self._workers, initializer=_serve, initargs=self._lifeline[:1], env=_ONE_THREAD
             )
         try:
             future: Future[Any] = self._executor.submit(task, *arguments)
@@ -70,52 +77,8 @@ class LocalPool(Pool):
         if self._executor is not None:
             self._executor.shutdown(kill_workers=True)
             self._executor = None
-
-
-class DaskPool(Pool):
-    def __init__(self, address: str) -> None:
-        try:
-            import distributed
-        except ImportError:
-            raise InputError(
-                '--scheduler needs Dask: install the extra, with pip install ".[cluster]" in '
-                "marketsim's folder"
-            ) from None
-        self._killed = distributed.KilledWorker
-        try:
-            self._client = distributed.Client(
-                address, timeout=CONNECT_SECONDS, set_as_default=False
-            )
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"--scheduler {address}: no scheduler answers ({error}): start one with "
-                "`dask scheduler`, and give its address, like tcp://127.0.0.1:8786"
-            ) from None
-        try:
-            self._client.wait_for_workers(1, timeout=3 * CONNECT_SECONDS)
-        except TimeoutError:
-            self._client.close()
-            raise InputError(
-                f"--scheduler {address}: has no workers: run `dask worker {address}`"
-            ) from None
-        self._executor = self._client.get_executor(pure=False)
-        self._threads, self._counted = 1, -float("inf")
-
-    def width(self) -> int:
-        if time.monotonic() > self._counted + 5:
-            self._threads, self._counted = sum(self._client.nthreads().values()), time.monotonic()
-        return 2 * max(self._threads, 1)
-
-    def submit(self, task: Callable[..., Any], *arguments: Any) -> "Future[Any]":
-        future: Future[Any] = self._executor.submit(task, *arguments)
-        return future
-
-    def lost_worker(self, error: BaseException) -> bool:
-        return isinstance(error, self._killed)
-
-    def close(self) -> None:
-        self._executor.shutdown(wait=False)
-        self._client.close()
+            for end in self._lifeline:
+                end.close()
 
 
 @contextmanager
@@ -125,7 +88,10 @@ def open_pool(workers: int | None, scheduler: str | None) -> Iterator[Pool]:
         raise InputError("--workers and --scheduler: give one of the two")
     if workers is not None and not 0 <= workers <= 1024:
         raise InputError(f"--workers: must be from 0 to 1024, not {workers}")
+    require_polars()
     if scheduler is not None:
+        from marketsim.experiments.cluster import DaskPool
+
         pool: Pool = DaskPool(scheduler)
     else:
         pool = Pool() if workers == 0 else LocalPool(workers or loky.cpu_count())
@@ -135,17 +101,22 @@ def open_pool(workers: int | None, scheduler: str | None) -> Iterator[Pool]:
         pool.close()
 
 
-def _serve(parent: int) -> None:
+def unreachable(error: BaseException) -> InputError:
+    return InputError(
+        f"the workers cannot be reached ({error!r}): bring them back, and run the same command "
+        "again"
+    )
+
+
+def _serve(lifeline: Connection) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
-        while os.getppid() == first_parent:
-            time.sleep(0.5)
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
         os._exit(1)
 
-    # On Windows a launcher stands between the two, so its id is the one to watch.
-    first_parent = os.getppid() if os.name == "nt" else parent
     threading.Thread(target=watch, daemon=True).start()
     # loky may collect garbage every second, and need not look through the libraries each time.
     importlib.import_module("marketsim.experiments.job")

@@ -1,3 +1,4 @@
+import contextlib
 import json
 import shutil
 import site
@@ -5,6 +6,7 @@ import subprocess
 import sys
 import time
 
+import psutil
 import pytest
 from polars.testing import assert_frame_equal
 
@@ -13,15 +15,15 @@ from command import marketsim_command
 from installing import EXAMPLES, leave_out_the_file, on_path
 
 distributed = pytest.importorskip("distributed", reason="needs the extra `cluster`")
-pytestmark = pytest.mark.xdist_group("cluster")
+pytestmark = [pytest.mark.xdist_group("cluster"), pytest.mark.slow]
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
-@pytest.fixture(scope="module")
-def cluster(tmp_path_factory):
-    """A real scheduler and two workers, in a folder that has none of the sweep's files."""
-    folder, processes = tmp_path_factory.mktemp("cluster"), []
+@contextlib.contextmanager
+def running_cluster(folder, workers):
+    """A real scheduler, and workers that nothing restarts."""
+    processes = []
 
     def dask(*arguments):
         command = [sys.executable, "-m", "dask", *arguments, *LOOPBACK]
@@ -29,7 +31,7 @@ def cluster(tmp_path_factory):
 
     try:
         dask("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
-        for _ in range(2):
+        for _ in range(workers):
             dask(
                 "worker",
                 "--scheduler-file",
@@ -46,12 +48,20 @@ def cluster(tmp_path_factory):
             time.sleep(0.1)
         address = json.loads(file.read_text())["address"]
         with distributed.Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=120)
-        yield address, folder
+            client.wait_for_workers(workers, timeout=120)
+        yield address
     finally:
         for process in processes:
             process.kill()
             process.wait()
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """Two workers, in a folder that has none of the sweep's files."""
+    folder = tmp_path_factory.mktemp("cluster")
+    with running_cluster(folder, workers=2) as address:
+        yield address, folder
 
 
 def test_a_cluster_gives_the_same_table_with_plug_ins_that_it_has_never_seen(cluster, toy, here):
@@ -112,3 +122,36 @@ def test_a_sweep_outlives_a_dead_worker(cluster, toy):
     sweep = marketsim.sweep(toy, seeds=20, params={"trouble": "die_once"}, scheduler=cluster[0])
     assert (cluster[1] / "died").exists()
     assert (sweep.errors, len(sweep.runs)) == (0, 20)
+
+
+def test_a_run_that_kills_its_worker_costs_three_and_the_others_finish(toy, here):
+    with running_cluster(here, workers=4) as address:
+        sweep = marketsim.sweep(toy, seeds=4, params={"trouble": "die"}, scheduler=address)
+        with distributed.Client(address, set_as_default=False) as client:
+            assert len(client.nthreads()) == 1
+    assert sweep.runs["error"].is_not_null().to_list() == [False, True, False, False]
+
+
+def test_with_no_workers_left_a_sweep_says_so_stops_and_resumes(toy, here, monkeypatch, caplog):
+    monkeypatch.setattr("marketsim.experiments.cluster.WORKERLESS_SECONDS", 1)
+    words = "sweep", toy, "--set", "trouble=count", "--seeds", 40, "--out", "s"
+    log = here / "started.log"
+
+    finished = []
+
+    def kill_the_worker(done, total):
+        if done and not any(finished):
+            psutil.Process(int(log.read_text().split()[1])).kill()
+        finished.append(done)
+
+    with (
+        running_cluster(here, workers=1) as address,
+        pytest.raises(marketsim.InputError, match=f"no workers for 1 s.*`dask worker {address}`"),
+    ):
+        options = {"params": {"trouble": "count"}, "out": "s", "progress": kill_the_worker}
+        marketsim.sweep(toy, seeds=40, scheduler=address, **options)
+    assert caplog.text.count("The cluster has no workers. Waiting up to 1 seconds") == 1
+    log.unlink()
+    assert marketsim_command(*words, "--workers", 0).status == 0
+    assert 0 < len(log.read_text().splitlines()) == 40 - finished[-1] < 40
+    assert marketsim.load_sweep("s").runs["seed"].to_list() == [*range(40)]

@@ -85,6 +85,20 @@ def test_the_same_command_resumes(toy, here, how):
     assert finish_and_check(here) == list(range(30, SEEDS))
 
 
+@pytest.mark.slow
+def test_a_worker_ends_with_its_parent_even_if_it_is_never_told_of_another(toy, here):
+    # As on Windows, where an orphan keeps its dead parent's number.
+    (here / "sitecustomize.py").write_text("import os\nos.getppid = lambda was=os.getppid(): was")
+    path = os.pathsep.join([str(here), *filter(None, [os.environ.get("PYTHONPATH")])])
+    (here / "hold").touch()
+    with start(env=os.environ | {"PYTHONPATH": path}):
+        wait_until(lambda: len(started(here)) > 30)
+    try:
+        wait_until(lambda: is_gone(started(here)[0][1]))
+    finally:
+        (here / "hold").unlink()
+
+
 def test_a_full_disk_stops_the_sweep_with_a_message_and_loses_nothing(toy, here):
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))
