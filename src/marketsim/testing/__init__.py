@@ -1,5 +1,6 @@
 """A conformance check for a new type, which tells its author what it gets wrong."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -34,6 +35,9 @@ def faults(
     `terms` are an example, as a scenario would write them. The assets and institutions that they
     name are made up, with prices of 1. `scenario` is laid over that trial world, to give an asset
     another price, say, and `parts` are any other types of yours that it needs.
+
+    A fault that is found with terms of the check's own choosing names them. Made-up terms under
+    which a contract cannot be valued at all are no fault: a warning lists them.
     """
     if (family := family_of(kind)) is None:
         raise InputError(
@@ -46,6 +50,12 @@ def faults(
             _EXAMINERS[family](trial)
     finally:
         trial.memory.restore()
+    if trial.left_out:
+        warnings.warn(
+            f"{kind.__name__} has no finite answer with {' or '.join(trial.left_out)}, which the "
+            "check made up and so left out. If that makes no sense, refuse it in a validator",
+            stacklevel=2,
+        )
     return trial.faults
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -66,12 +67,13 @@ def examine_strategy(trial: Trial) -> None:
 
 def _try_members(trial: Trial, table: Table) -> None:
     """Several members, who hold, lend and borrow, and then fail; and one that has nothing."""
-    rich = {"count": 3, "cash": 100, "holdings": dict.fromkeys([ASSET, *trial.assets], 100)}
-    try:
-        trial.scenario(populations={_SUBJECT: rich | table})
-    except InputError:
-        # Some types, like a central bank, allow one member alone.
-        del rich["count"]
+    usual = {"count": 3, "cash": 100, "holdings": dict.fromkeys([ASSET, *trial.assets], 100)}
+    rich: Table = {}
+    for key in [each for each in usual if each not in table]:
+        # A type may refuse any of them. A central bank, for one, allows a single member.
+        with suppress(InputError):
+            trial.scenario(populations={_SUBJECT: table | rich | {key: usual[key]}})
+            rich[key] = usual[key]
     loans = {
         "lent": {"type": "interbank_loan", "lender": _SUBJECT, "borrower": BORROWER, "amount": 10},
         "owed": {"type": "interbank_loan", "lender": LENDER, "borrower": _SUBJECT, "amount": 50},
@@ -82,13 +84,19 @@ def _try_members(trial: Trial, table: Table) -> None:
     failures |= default_of(first[0], 4) if first else {}
     for loss, when in _CRISES.items():
         scenario = trial.scenario(**world, events=trial.shocks(loss) | failures)
-        _run_twice(trial, scenario, f"{when} and members fail")
+        with trial.choosing(rich):
+            _run_twice(trial, scenario, f"{when} and members fail")
     poor = trial.scenario(populations={_SUBJECT: table}, events=trial.shocks(0.3))
     _run_twice(trial, poor, "in which its member has nothing but what the terms give it")
 
 
 def examine_event(trial: Trial) -> None:
-    timed = ({} if "when" in trial.terms else {"step": 4}) | trial.terms
+    usual = {} if "when" in trial.terms else {"step": 4}
+    with trial.filling_in(usual):
+        _try_event(trial, usual | trial.terms)
+
+
+def _try_event(trial: Trial, timed: Table) -> None:
     steps = timed["step"] + 4 if isinstance(timed.get("step"), int) else 8
     failures: Table = {}
     for name in trial.institutions:

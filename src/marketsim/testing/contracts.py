@@ -8,9 +8,10 @@ from instruments.view import MarketView
 from marketsim.testing.lives import follow
 from marketsim.testing.markets import markets
 from marketsim.testing.probe import same
-from marketsim.testing.samples import LONGEST, Samples, overrides, varied
-from marketsim.testing.trial import BORROWER, LENDER, Table, Trial, default_of
+from marketsim.testing.samples import LONGEST, SHORT, Samples, overrides, varied
+from marketsim.testing.trial import BORROWER, LENDER, STEPS, Table, Trial, default_of
 
+_LONGEST_RUN = 10 * 252
 _EACH = "work on whole columns, so that each answer comes from that contract's own terms"
 
 
@@ -27,33 +28,48 @@ def examine(trial: Trial) -> None:
     own += ["redeem"] if kind.residual else [] if kind.funded else ["ends"]
     if kind.funded and overrides(kind, "ends"):
         trial.report("ends", "idle", "is never asked of a loan: remove it, or set funded = False")
-    unsound = [
-        method
-        for method in own
-        if (method == "value" or overrides(kind, method)) and not _sound(samples, method, views)
-    ]
-    if not {"value", "flows", "ends"}.intersection(unsound):
-        for row in samples.whole_lives:
-            follow(trial, samples, row)
-    _run(trial, table, example)
+    methods = [each for each in own if each == "value" or overrides(kind, each)]
+    # The user's own terms come first, so that a fault names ours only if it takes them to show.
+    unsound = {each for each in methods if not _sound(samples, samples.given, each, views)}
+    can_follow = unsound.isdisjoint({"value", "flows", "ends"})
+    if can_follow:
+        follow(trial, samples, 0)
+    for method in methods:
+        _vary(trial, samples, method, views)
+    short = [row for row, change in samples.chosen.items() if change == SHORT]
+    if can_follow and short:
+        with trial.choosing(SHORT):
+            follow(trial, samples, short[0])
+    with trial.filling_in({"amount": table["amount"]}):
+        _run(trial, table, example, SHORT if short else {}, last)
 
 
-def _sound(samples: Samples, method: str, views: dict[str, MarketView]) -> bool:
-    """Probe one method. False if it has no steady answer in an ordinary market."""
+def _vary(trial: Trial, samples: Samples, method: str, views: dict[str, MarketView]) -> None:
+    """Try all the changed terms at once, and only if that finds anything, each by itself."""
+    with trial.rehearsal() as faults:
+        _sound(samples, [*samples.given, *samples.chosen], method, views)
+    for row, change in samples.chosen.items() if faults else ():
+        with trial.choosing(change):
+            _sound(samples, [*samples.given, row], method, views)
+
+
+def _sound(samples: Samples, tried: list[int], method: str, views: dict[str, MarketView]) -> bool:
+    """Probe one method on some rows. False if it has no steady answer in an ordinary market."""
     # A contract is never asked about a step after its last.
     alive = {
-        when: [row for row, last in enumerate(samples.last_steps) if market.step <= last]
+        when: living
         for when, market in views.items()
+        if (living := [row for row in tried if market.step <= samples.last_steps[row]])
     }
-    early = {when: views[when] for when, rows in alive.items() if len(rows) == len(samples)}
-    found = samples.probe(method).survey(early)
+    early = {when: views[when] for when, rows in alive.items() if rows == tried}
+    found = samples.probe(method, tried).survey(early)
     for when, rows in alive.items() if found else ():
         market = views[when]
         answer = found.get(when) if when in early else samples.probe(method, rows).ask(market, when)
         if answer is not None:
             _compare(samples, method, rows, market, when, answer)
     if found and method != "redeem":
-        samples.probe(method, times=0.0).ask(views["at the opening"], "for a notional of 0")
+        samples.probe(method, tried, times=0.0).ask(views["at the opening"], "for a notional of 0")
     return "when nothing has moved" in found
 
 
@@ -61,7 +77,7 @@ def _compare(
     samples: Samples, method: str, rows: list[int], market: MarketView, when: str, answer: Floats
 ) -> None:
     """Hold an answer against those for other sizes, another order, and each contract alone."""
-    report = samples.probe(method).report
+    report = samples.probe(method, rows).report
     if method == "margin" and (answer < 0).any():
         report("sign", f"is negative {when}: it is collateral to pledge, so floor it at zero")
     if method == "ends" and not np.isin(answer, (0, 1)).all():
@@ -87,7 +103,8 @@ def _compare(
         )
 
 
-def _run(trial: Trial, table: Table, example: Contract) -> None:
+def _run(trial: Trial, table: Table, example: Contract, short: Table, last: int) -> None:
+    """`short` is the term that ends it early, if it can take that. `last` is its own end."""
     parties = {"its lender": LENDER, "its borrower": BORROWER}
     parties |= {name: name for name in trial.institutions}
     for loss in 0.3, -0.3:
@@ -96,9 +113,13 @@ def _run(trial: Trial, table: Table, example: Contract) -> None:
             when = f"in which prices {'fall' if loss > 0 else 'rise'} and {who} defaults"
             trial.run(trial.scenario(contracts={"trial": table}, events=events), when)
     ending: Table = {"contracts": {"trial": table}, "events": trial.shocks(0.3)}
+    chosen: Table = {}
     if example.residual:
         asking = {"type": "withdrawal", "step": 4, "institution": BORROWER, "share": 0.5}
         ending["events"]["redemption"] = asking
-    elif varied(example, term=5, rolls_over=False):
-        ending["contracts"]["trial"] = table | {"term": 5, "rolls_over": False}
-    trial.run(trial.scenario(**ending), "in which it is paid off")
+    elif (end := short.get("term", last)) <= _LONGEST_RUN:
+        rolls = example.funded and example.rolls_over and varied(example, rolls_over=False)
+        chosen = short | ({"rolls_over": False} if rolls else {})
+        ending |= {"contracts": {"trial": table | chosen}, "steps": max(STEPS, end + 3)}
+    with trial.choosing(chosen):
+        trial.run(trial.scenario(**ending), "in which it is paid off")

@@ -25,6 +25,8 @@ def follow(trial: Trial, samples: Samples, row: int) -> None:
             walks.append(range(last - 4, last + 1))
         for steps in walks:
             days, ended = _walk(samples, row, moved, when, steps)
+            if days and not number and steps.start == 1:
+                _judge_timing(trial, samples, row, days)
             if days:
                 _judge(trial, samples, row, moved, when, days, ended)
 
@@ -47,6 +49,20 @@ def _walk(
     return days, False
 
 
+def _judge_timing(trial: Trial, samples: Samples, row: int, days: list[Day]) -> None:
+    """With a payment in every step, only the first shows whether value comes before or after it."""
+    worth = samples.probe("value", [row]).ask(samples.opening, "at the opening")
+    if worth is None:
+        return
+    if late := payments.falls_late([Day(0, worth[0] / samples.columns["notional"][row], 0), *days]):
+        trial.report(
+            "value",
+            "late",
+            f"{late} (of the notional), so that it counts twice, and one in the last step is paid "
+            "twice: return what is left after the step's flows",
+        )
+
+
 def _judge(
     trial: Trial,
     samples: Samples,
@@ -64,7 +80,7 @@ def _judge(
             f"{jump} (of the notional), {when} and the market then stands still: value must not "
             "come or go without a flow. In its last step, return what is still owed",
         )
-    if ended and payments.paid_and_kept(days[-2:]):
+    if ended and payments.pays_its_value(days[-1]) and not trial.has_found("value", "late"):
         itself = "repays a loan's notional" if samples.kind.funded else "pays a contract's value"
         trial.report(
             "flows",

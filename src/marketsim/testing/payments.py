@@ -47,10 +47,27 @@ def repeated(days: list[Day], least: float) -> Day | None:
 
 
 def paid_and_kept(days: list[Day]) -> Day | None:
-    """A step in which the whole value is paid out, and is then still there."""
+    """A step in which the whole value is suddenly paid out, and is then still there."""
     for before, day in pairwise(days):
-        if abs(day.paid) > max(MATERIAL, SUDDEN * abs(before.paid)) and alike(day.paid, day.value):
+        if abs(day.paid) > SUDDEN * abs(before.paid) and pays_its_value(day):
             return day
+    return None
+
+
+def pays_its_value(day: Day) -> bool:
+    return abs(day.paid) > MATERIAL and alike(day.paid, day.value)
+
+
+def falls_late(days: list[Day]) -> str | None:
+    """Where value still includes a payment that has been made, and sheds it a step later.
+
+    The holder's gain then jumps about, and is steady once each payment is counted a step late.
+    """
+    for before, day, after in zip(days, days[1:], days[2:], strict=False):
+        bend = (day.value - before.value) - (after.value - day.value)
+        rise, jump = day.paid - before.paid, bend + day.paid - after.paid
+        if min(map(abs, (day.paid, rise, jump))) > max(MATERIAL, SUDDEN * abs(bend - rise)):
+            return f"still includes the {_percent(day.paid)} that is paid in step {day.step}"
     return None
 
 

@@ -5,7 +5,7 @@ import datetime
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, Literal, get_args, get_origin
+from typing import Literal, get_args, get_origin
 
 import numpy as np
 
@@ -15,10 +15,11 @@ from instruments.view import MarketView
 from marketsim.simulation import Simulation
 from marketsim.testing.markets import Books, detached
 from marketsim.testing.probe import Probe
-from marketsim.testing.trial import BORROWER, BYSTANDER, LENDER, SPARE_ASSET, Trial
+from marketsim.testing.trial import BORROWER, BYSTANDER, LENDER, SPARE_ASSET, Table, Trial, written
 
 NOTIONAL = 100.0
 SHORT_TERM = 9
+SHORT: Table = {"term": SHORT_TERM}
 LONGEST = 100 * 252
 
 
@@ -30,12 +31,12 @@ def varied(example: Contract, **changes: object) -> Contract | None:
     """The example with other terms, if its type allows them."""
     try:
         return example.model_validate(dict(example) | changes)
-    except ValueError:
+    except Exception:
         return None
 
 
 class Samples:
-    """Row 0 has the example's terms. Each other row differs from it in one term, and in size."""
+    """Rows 0 and 1 have the example's terms. Each other row differs in one, and all in size."""
 
     def __init__(self, trial: Trial, example: Contract) -> None:
         self._trial, self.kind = trial, type(example)
@@ -45,14 +46,15 @@ class Samples:
         lender, borrower, bystander = map(names.index, (LENDER, BORROWER, BYSTANDER))
         self.opening = detached(system.market.view())
         self._rows: list[int] = []
-        self.whole_lives: list[int] = []
-        """The example, and one like it that soon matures."""
+        changes: list[Table] = []
         if self._strikes(example) and self._add(example, lender, borrower, report=True):
-            short = self._add(varied(example, term=SHORT_TERM), lender, borrower)
-            self.whole_lives = [0, 1] if short else [0]
             self._add(example, bystander, lender)
+            changes += [{}] * len(self)
+            if example.term != SHORT_TERM and self._add(varied(example, **SHORT), lender, borrower):
+                changes.append(SHORT)
             for name, value in self._changes(example):
-                self._add(varied(example, **{name: value}), lender, bystander)
+                if self._add(varied(example, **{name: value}), lender, bystander):
+                    changes.append({name: value})
         terms = self._table.terms(self.kind) if self._rows else {}
         self.columns = {name: column[self._rows] for name, column in terms.items()}
         self.columns["notional"] = NOTIONAL * (1 + np.arange(len(self)) / 2)
@@ -63,13 +65,24 @@ class Samples:
                 books.failed, books.assets, books.capital, shares.astype(float), books.cash
             )
             self.opening = detached(replace(self.opening, institutions=issued))
-        self.last_steps = [self._last_step(row) for row in range(len(self))]
+        self.given = [row for row, change in enumerate(changes) if not change]
+        """The rows that have the example's terms."""
+        self.chosen = {
+            row: change
+            for row, change in enumerate(changes)
+            if change and self._makes_sense(row, change)
+        }
+        """The other rows that are worth trying, each with the term that was changed."""
+        self.last_steps: dict[int, int] = {}
         """When each matures or ends, if the market never moves."""
+        for row in (*self.given, *self.chosen):
+            with trial.choosing(changes[row]):
+                self.last_steps[row] = self._last_step(row)
 
     def __len__(self) -> int:
         return len(self._rows)
 
-    def probe(self, method: str, rows: Any = slice(None), times: float = 1.0) -> Probe:
+    def probe(self, method: str, rows: list[int], times: float = 1.0) -> Probe:
         """One method on some of the rows, with their notionals multiplied."""
         chosen = np.arange(len(self))[rows]
         columns = self.columns | {"notional": times * self.columns["notional"]}
@@ -110,6 +123,26 @@ class Samples:
                 self._trial.report("", "terms", f"cannot be opened: {said}")
         self._rows += range(first, len(self._table))
         return len(self._table) > first
+
+    def _makes_sense(self, row: int, change: Table) -> bool:
+        """A made-up term may not fit the others, as a life that is shorter than one instalment."""
+        ((name, value),) = change.items()
+        offered = get_origin(self.kind.model_fields[name].annotation) is Literal
+        if offered or isinstance(value, bool) or self._answers(row):
+            return True
+        if self._answers(0):
+            self._trial.left_out.append(written(change))
+        return False
+
+    def _answers(self, row: int) -> bool:
+        """Whether it can be valued at both ends of its life, in a market that never moves."""
+        methods = [each for each in ("value", "flows", "margin") if overrides(self.kind, each)]
+        with self._trial.rehearsal() as faults:
+            last = self._last_step(row)
+            for step in 0, 1, last if last < LONGEST else 1:
+                for method in methods:
+                    self.probe(method, [row]).ask(replace(self.opening, step=step), "")
+        return not faults
 
     def _last_step(self, row: int) -> int:
         probe = self.probe("ends", [row])

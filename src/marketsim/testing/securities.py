@@ -18,8 +18,8 @@ _MOST_INCOME = 0.02
 
 
 def examine(trial: Trial) -> None:
-    assets = {ASSET: {"haircut": {"base": 0.1}, "venue": {"type": "outside_buyer", "depth": 1e5}}}
-    assets[ASSET] |= trial.terms
+    usual = {"haircut": {"base": 0.1}, "venue": {"type": "outside_buyer", "depth": 1e5}}
+    assets = {ASSET: usual | trial.terms}
     security = trial.scenario(assets=assets).plan.assets[ASSET].security
     trial.memory.keep(vars(security))
     trial.memory.keep(security.__pydantic_private__)
@@ -41,7 +41,8 @@ def examine(trial: Trial) -> None:
     if sound[0] and sound[1]:
         _follow(trial, security, value, income, view)
     if sound[0] and (first := value.ask(view, "at the opening")) is not None:
-        _run(trial, assets, float(first))
+        with trial.filling_in(usual):
+            _run(trial, assets, float(first))
 
 
 def _probes(trial: Trial, security: Security, place: int) -> list[Probe]:
@@ -77,6 +78,13 @@ def _follow(
             f"{jump} (of the face value), though the market stands still: value must not come or "
             "go without income",
         )
+    if late := payments.falls_late(days):
+        value.report(
+            "late",
+            f"{late} (of the face value), so that it counts twice: return what is left after the "
+            "step's income",
+        )
+        return
     if (day := payments.repeated(days, _MOST_INCOME)) is not None:
         income.report(
             "repeated",

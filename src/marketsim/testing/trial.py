@@ -1,8 +1,10 @@
 """The small world in which a type is tried, and the faults that are found in it."""
 
+import json
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 from pydantic import ValidationError
@@ -44,6 +46,9 @@ class Trial:
         self.terms: Table = plain(terms, "terms") | {"type": kind.type}
         self._overlay = Layer.of("scenario", overlay, {}, 1).document
         self._found: dict[object, str] = {}
+        self._chosen: Table = {}
+        self.left_out: list[str] = []
+        """The terms that the check made up and then dropped, since the type has no value there."""
         self.assets, self.institutions = self._named()
         """Those that the terms name."""
 
@@ -51,10 +56,35 @@ class Trial:
     def faults(self) -> list[str]:
         return list(self._found.values())
 
+    @contextmanager
+    def choosing(self, terms: Table) -> Iterator[None]:
+        """Faults that are found meanwhile name these terms, which are ours and not the user's."""
+        before, self._chosen = self._chosen, self._chosen | terms
+        try:
+            yield
+        finally:
+            self._chosen = before
+
+    def filling_in(self, usual: Table) -> AbstractContextManager[None]:
+        """As `choosing`, for those of these terms that the user has not given."""
+        return self.choosing({key: each for key, each in usual.items() if key not in self.terms})
+
+    @contextmanager
+    def rehearsal(self) -> Iterator[Mapping[object, str]]:
+        """Yields the faults that are found meanwhile, which are not held against the type."""
+        kept, self._found = self._found, {}
+        try:
+            yield self._found
+        finally:
+            self._found = kept
+
+    def has_found(self, method: str, topic: str) -> bool:
+        return (method, topic) in self._found
+
     def report(self, method: str, topic: str, text: str) -> None:
         """Note a fault, unless the method has one on this topic already."""
         subject = f"{self.kind.__name__}.{method}" if method else self.kind.__name__
-        self._found.setdefault((method, topic), f"{place_of(self.kind, method)}: {subject} {text}")
+        self._note((method, topic), f"{place_of(self.kind, method)}: {subject} {text}")
 
     def report_error(self, method: str, error: BaseException, when: str) -> None:
         place = line_of(error, files_of(self.kind)) or place_of(self.kind, method)
@@ -62,7 +92,12 @@ class Trial:
         text = f"raises an error {when}: {describe(error)}"
         if re.search(r"read-only|cannot assign to field|item assignment|is frozen", str(error)):
             text = "changes its input, which it may only read: work on a copy"
-        self._found.setdefault(place, f"{place}: {subject} {text}")
+        self._note(place, f"{place}: {subject} {text}")
+
+    def _note(self, key: object, fault: str) -> None:
+        if self._chosen:
+            fault += f". This was with {written(self._chosen)}, which the check chose"
+        self._found.setdefault(key, fault)
 
     def scenario(self, **sections: Any) -> Scenario:
         """The trial world, with these tables laid over it. Raises `InputError` for bad terms."""
@@ -109,7 +144,7 @@ class Trial:
                 self.report_error("", cause, f"in a run {when}")
             elif blamed := re.match(r"(.+?, line \d+): (.*)", describe(first), re.DOTALL):
                 if not any(each.startswith(f"{blamed[1]}: ") for each in self.faults):
-                    self._found[blamed[1]] = f"{blamed[1]}: {blamed[2]} (in a run {when})"
+                    self._note(blamed[1], f"{blamed[1]}: {blamed[2]} (in a run {when})")
             else:
                 self.report("", "run", f"stops a run {when}: {describe(first)}")
             return None
@@ -132,6 +167,10 @@ class Trial:
         return sorted(assets), sorted(
             {*names["institution"], *names["population"]} - {OUTSIDE_NAME}
         )
+
+
+def written(terms: Table) -> str:
+    return ", ".join(f"{key} = {json.dumps(each, default=str)}" for key, each in terms.items())
 
 
 def default_of(institution: str, step: int = 4) -> Table:

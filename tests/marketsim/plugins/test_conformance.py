@@ -106,7 +106,7 @@ BROKEN = [
         "def close",
         "notional of 0",
     ),
-    ("Forward", FLOWS, "return 0.0", "def flows", "one entry for each of its 5 contracts"),
+    ("Forward", FLOWS, "return 0.0", "def flows", "one entry for each of its 2 contracts"),
     ("Forward", FLOWS, "return c.notional[:, None]", "def flows", "must return an array"),
     ("Forward", FLOWS, "return m.prizes", "m.prizes", "raises an error at the opening: Attrib"),
     ("Forward", FLOWS, f"m.prices[1] = 2; {FLOWS}", "= 2;", "changes its input"),
