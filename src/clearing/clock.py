@@ -1,4 +1,9 @@
-"""Integer time, and the one place where the order of a step's phases is written."""
+"""Integer time, and the one place where the order of a step's phases is written.
+
+SimPy's public interface has no timeout with a priority, and no way to move time on without an
+event, which is what keeps a step cheap. So this module works on its queue and clock directly, and
+pyproject.toml admits only the releases of SimPy that have been tested.
+"""
 
 from collections.abc import Callable
 from enum import IntEnum

@@ -1,4 +1,8 @@
+import tomllib
+from pathlib import Path
+
 import pytest
+from packaging.requirements import Requirement
 
 from clearing.clock import DAY, HOUR, Clock, Phase, Turn
 from clearing.streams import stream
@@ -11,6 +15,14 @@ def test_turns_order_equal_times_whenever_they_were_scheduled():
         clock.call_at(2 * DAY, lambda turn=turn: log.append(turn.name), turn)
     clock.env.run()
     assert log == ["OPENING", "INSTITUTIONS", "CLOSING", "DEADLINES"]
+
+
+def test_no_simpy_is_admitted_that_is_newer_than_the_one_tested():
+    root = Path(__file__).parents[2]
+    needs = tomllib.loads((root / "pyproject.toml").read_text())["project"]["dependencies"]
+    (simpy,) = (each for each in map(Requirement, needs) if each.name == "simpy")
+    (newest,) = (each.version for each in simpy.specifier if each.operator == "<=")
+    assert f"simpy=={newest}" in (root / "requirements.lock").read_text().split()
 
 
 @pytest.mark.parametrize("delay", [0.5, float("nan"), float("inf")])
