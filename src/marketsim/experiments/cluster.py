@@ -3,10 +3,10 @@
 import logging
 import shlex
 import time
-import uuid
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from instruments.errors import InputError
@@ -45,7 +45,7 @@ class DaskPool(Pool):
         self._threads, self._counted = 0, -float("inf")
         self._workerless_since: float | None = None
         self._marks: dict[Future[Any], Any] = {}
-        self._new_mark = lambda: distributed.Event(f"marketsim-{uuid.uuid4()}", self._client)
+        self._new_mark = partial(distributed.Event, client=self._client)
         try:
             self.check_workers()
             while not self._threads:

@@ -21,7 +21,7 @@ def dispatch(job: Job, runs: Iterable[int], pool: Pool) -> Iterator[list[Outcome
     """Yield outcomes as they arrive, in no order.
 
     When a worker dies, the runs that were in hand are tried again one at a time, so that only
-    one which itself kills workers becomes an error. Nothing else retries: a pool starts a task once.
+    one which itself kills workers becomes an error. A pool itself never starts a task twice.
     """
     packed, waiting, batch = cloudpickle.dumps(job), iter(runs), 1
     in_hand: dict[Future[Any], list[int]] = {}

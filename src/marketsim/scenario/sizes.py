@@ -18,7 +18,9 @@ def check_sizes(plan: Plan, problems: Problems) -> None:
         return count <= most
 
     counts = {key: settings.count for key, (_, settings) in plan.populations.items()}
-    members, assets, market = sum(counts.values()), len(plan.assets), plan.settings.market
+    # The asset that stands for the rest of a table's balance sheets is not one of its holdings.
+    assets = len(plan.assets.keys() - {plan.given and plan.given.settings.other_assets})
+    members, market = sum(counts.values()), plan.settings.market
     what = f"the holdings of {members:,} institutions in {assets:,} assets"
     check(("assets",), members * assets, MOST_NUMBERS, what, "lower a count")
     for key in ("history", "sale_horizon"):

@@ -144,11 +144,11 @@ def test_with_no_workers_left_a_sweep_says_so_stops_and_resumes(toy, here, monke
             psutil.Process(int(log.read_text().split()[1])).kill()
         finished.append(done)
 
+    options = {"params": {"trouble": "count"}, "out": "s", "progress": kill_the_worker}
     with (
         running_cluster(here, workers=1) as address,
         pytest.raises(marketsim.InputError, match=f"no workers for 1 s.*`dask worker {address}`"),
     ):
-        options = {"params": {"trouble": "count"}, "out": "s", "progress": kill_the_worker}
         marketsim.sweep(toy, seeds=40, scheduler=address, **options)
     assert caplog.text.count("The cluster has no workers. Waiting up to 1 seconds") == 1
     log.unlink()

@@ -108,6 +108,19 @@ def test_a_run_that_a_replay_does_not_repeat_is_not_explained(toy, here):
         marketsim.attribute_losses("out", trust_plugins=True, workers=0)
 
 
+@pytest.mark.parametrize(
+    ("scipy", "said"),
+    [({"scipy": "0.1"}, "made with scipy 0.1:"), ({}, "another version of scipy, which it does")],
+)
+def test_a_replay_that_differs_names_scipy_as_a_possible_cause(toy, here, scipy, said):
+    file = marketsim.run(toy).save("out") / "run.json"
+    saved = json.loads(file.read_text())
+    del saved["versions"]["scipy"]
+    file.write_text(json.dumps(saved | {"seed": 1, "versions": saved["versions"] | scipy}))
+    with pytest.raises(marketsim.InputError, match=said):
+        marketsim.attribute_losses("out", trust_plugins=True, workers=0)
+
+
 def test_a_run_without_a_scripted_shock_says_so_and_shows_no_zeros(here):
     run({"a": holder(1)}).save("out")
     assert "no shock is scripted" in marketsim_command("explain", "out").out
