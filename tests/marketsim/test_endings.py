@@ -19,6 +19,7 @@ events = [{ type = "wait", step = 30 }]
 """
 PLUGIN = """
 import pathlib
+import signal
 import time
 
 import marketsim
@@ -29,7 +30,11 @@ class Wait(marketsim.Event):
 
     def apply(self, stage):
         pathlib.Path("waiting").touch()
-        time.sleep(300)
+        try:
+            time.sleep(300)
+        finally:
+            # A second signal on the heels of the first, as `timeout` sends.
+            signal.raise_signal(signal.SIGTERM)
 """
 
 

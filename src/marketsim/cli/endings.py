@@ -3,12 +3,15 @@
 import signal
 import sys
 import threading
+import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from instruments.errors import InputError
 from instruments.sizes import out_of_memory
+
+_TIDY_SECONDS = 5
 
 
 @contextmanager
@@ -27,23 +30,27 @@ def errors_told() -> Iterator[None]:
 
 @contextmanager
 def sigterm_as_interrupt() -> Iterator[None]:
-    """Stop on SIGTERM as on Ctrl-C, so that scratch folders go. A second one ends us at once."""
+    """Stop on SIGTERM as on Ctrl-C, so that scratch folders go. A later one ends us at once."""
     is_main = threading.current_thread() is threading.main_thread()
     if not is_main or signal.getsignal(signal.SIGTERM) is not signal.SIG_DFL:
         yield
         return
-    terminated = False
+    terminated: float | None = None
 
     def interrupt(*_: object) -> None:
         nonlocal terminated
-        terminated = True
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
-        raise KeyboardInterrupt
+        if terminated is None:
+            terminated = time.monotonic()
+            raise KeyboardInterrupt
+        # `timeout` sends two together: one to the process, and one to its group.
+        if time.monotonic() > terminated + _TIDY_SECONDS:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+            signal.raise_signal(signal.SIGTERM)
 
     signal.signal(signal.SIGTERM, interrupt)
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
-        if terminated:
+        if terminated is not None:
             sys.exit(128 + signal.SIGTERM)
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)

@@ -59,7 +59,7 @@ class _Console(Console):
 
 def _console() -> Console:
     # A pipe has no width, and wrapping there would only split paths and table rows.
-    width = None if sys.stdout.isatty() else 200
+    width = None if sys.stdout and sys.stdout.isatty() else 200
     return _Console(file=_raw(sys.stdout), markup=False, emoji=False, highlight=False, width=width)
 
 
@@ -69,7 +69,7 @@ def say(text: str = "", bold: bool = False) -> None:
 
 def filled(paragraph: str) -> str:
     """Broken between words on a terminal. A pipe gets it on one line."""
-    if not sys.stdout.isatty():
+    if not (sys.stdout and sys.stdout.isatty()):
         return paragraph
     width = min(_console().width, 100)
     return textwrap.fill(
