@@ -58,6 +58,12 @@ def history_of_held_assets(steps):
     ).plan
 
 
+def stress_test_of(count):
+    banks = pl.DataFrame({"bank": ["A"], "total_assets": 10_000, "equity": 100})
+    holdings = pl.DataFrame({"bank": "A", "asset": [f"a{i}" for i in range(count)], "amount": 1})
+    marketsim.stress(marketsim.read_banking_system(banks, None, holdings), fail=["A"])
+
+
 def contracts(count):
     pairs = {"a": holder(count=5000), "b": holder(count=5000), "c": holder(), "d": holder()}
     plan(pairs, [loan("a", "b", 1), *[loan("c", "d", 1)] * (count - 5000**2)])
@@ -78,6 +84,7 @@ EDGES = {
     "extends": (chain_of, 50),
     "institutions": (lambda n: plan({"a": holder(count=n - 1), "b": holder()}), 2_000_000),
     "assets": (lambda n: plan(assets=assets(n)), 5000),
+    "assets held": (stress_test_of, 5000),
     "one count of assets": (lambda n: plan(assets={"a": asset(count=n)}), 1000),
     "holdings": (lambda n: plan({"a": holder(count=n)}, assets=assets(100)), 1_000_000),
     "history": (lambda n: plan(assets=assets(2000), market={"history": n}), 50_000),
@@ -91,7 +98,7 @@ EDGES = {
     "money in a scenario": (lambda n: plan({"a": holder(n)}), 1e24),
     "money in a table": (bank_of, 1e24),
 }
-SLOW = {"a scenario file", "institutions", "holdings"}
+SLOW = {"assets held", "a scenario file", "institutions", "holdings"}
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from instruments.errors import InputError
 from marketsim.experiments.checkpoint import CHECKPOINT_FILE, open_checkpoint
 from marketsim.experiments.design import Between, Design, count_of
 from marketsim.experiments.dispatch import dispatch
-from marketsim.experiments.job import Job
+from marketsim.experiments.job import Job, changed_versions
 from marketsim.experiments.pools import open_pool
 from marketsim.experiments.runs_table import FINGERPRINTS_FILE, RUNS_FILE, write_tables
 from marketsim.experiments.sweep_result import (
@@ -140,8 +140,8 @@ def _state(
         if earlier.figures is not None and not earlier.errors:
             load_sweep(folder)
             return "done"
-        if earlier.versions != manifest.versions:
-            raise folders.occupied(folder, f"this sweep as begun with {earlier.versions}")
+        if changed := changed_versions(earlier.versions, manifest.versions):
+            raise folders.occupied(folder, f"this sweep as begun with {', '.join(changed)}")
     except InputError:
         folders.check(folder, FILES, _STALE, inputs)
         # Even then the same sweep is resumed, never begun again.

@@ -57,7 +57,8 @@ class Checker:
         settings = problems.check(RunSettings, top, (), other_keys=TOP_KEYS)
         if settings and (settings.steps + 1) * settings.step_length > _LAST_TIME:
             problems.add(("steps",), "runs past the clock's 146,000 years: shorten it")
-        assets, written_as = self._numbered(assets)
+        # With tables, one more stands for the rest of the balance sheets.
+        assets, written_as = self._numbered(assets, MOST_ASSETS + (data is not None))
         traded = [
             name for name, each in assets.items() if isinstance(each, dict) and each.get("venue")
         ]
@@ -192,7 +193,7 @@ class Checker:
             key for layer in self._layers for key in layer.positions if str(key[1])[0].isdigit()
         }
 
-    def _numbered(self, tables: dict[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
+    def _numbered(self, tables: dict[str, Any], most: int) -> tuple[dict[str, Any], dict[str, str]]:
         """Replace each asset that has a `count` with that many, numbered as members are.
 
         A table with the name of one of them changes that one alone. Also returns the table that
@@ -213,9 +214,9 @@ class Checker:
                     assets[name] = merge(shared, assets[name])
                 else:
                     assets[name], written_as[name] = shared, key
-            if len(assets) > MOST_ASSETS:
+            if len(assets) > most:
                 break
-        if len(assets) > MOST_ASSETS:
+        if len(assets) > most:
             self._problems.add(("assets",), f"declares over {MOST_ASSETS:,} assets: use fewer")
             self._problems.stop_if_any()
         return assets, written_as
