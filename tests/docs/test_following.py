@@ -12,6 +12,7 @@ from pages import ROOT, blocks, follow, run_python
 TUTORIALS = ROOT / "docs/tutorials"
 
 
+@pytest.mark.slow
 @pytest.mark.report
 def test_the_readme(here):
     # These need a package index, and the last would run this test again. `.ci/run` installs the
@@ -20,16 +21,19 @@ def test_the_readme(here):
         "pip install /path/to/marketsim",
         "make run",
         "make test",
+        "make test-all",
     ]
     assert (here / "run/report.html").is_file()
 
 
+@pytest.mark.slow
 @pytest.mark.report
 @pytest.mark.parametrize("name", ["script-a-crisis.md", "stress-test-your-banks.md"])
 def test_a_tutorial(name, here):
     assert follow(TUTORIALS / name) == []
 
 
+@pytest.mark.slow
 @pytest.mark.report
 def test_the_tutorial_on_instruments(here, monkeypatch):
     page, swap = TUTORIALS / "add-an-instrument.md", here / "credit_default_swap.py"

@@ -13,6 +13,7 @@ if sys.platform != "linux":
 import oversized
 
 
+@pytest.mark.slow
 def test_too_much_is_refused_within_two_gigabytes(here):
     # Each thread reserves memory, so the cap would otherwise depend on the number of cores.
     threads = dict.fromkeys(("POLARS_MAX_THREADS", "OPENBLAS_NUM_THREADS"), "1")

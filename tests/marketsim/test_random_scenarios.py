@@ -4,6 +4,7 @@ import math
 
 import polars as pl
 import polars.selectors as cs
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
@@ -39,6 +40,7 @@ def test_a_valid_scenario_runs_to_its_end_with_every_figure_a_number(world, unit
     assert (result.prices["price"] >= 0).all()
 
 
+@pytest.mark.slow
 @given(worlds(), st.sampled_from([TINY, HUGE]))
 def test_the_unit_of_money_changes_nothing(world, unit):
     usual, other = marketsim.run(scaled(world, 1.0)), marketsim.run(scaled(world, unit))
@@ -50,6 +52,7 @@ def test_the_unit_of_money_changes_nothing(world, unit):
     assert_same(rescaled, tables(usual), [name for name in TABLES if name != "events"])
 
 
+@pytest.mark.slow
 @given(worlds())
 def test_names_and_an_idle_institution_change_nothing(world):
     world = scaled(world, 1.0)
@@ -73,6 +76,7 @@ def test_names_and_an_idle_institution_change_nothing(world):
     assert_same(restored, expected)
 
 
+@pytest.mark.slow
 @given(worlds(), worlds())
 def test_a_simulation_that_runs_in_the_middle_of_another_changes_neither(first, second):
     first, second = scaled(first, 1.0), scaled(second, 1.0)

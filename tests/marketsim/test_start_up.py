@@ -39,6 +39,7 @@ print(json.dumps([sorted({each.__module__ for each in functions}), sorted(sys.mo
 """
 
 pytestmark = [
+    pytest.mark.slow,
     pytest.mark.skipif(sys.platform == "win32", reason="Windows ignores HOME"),
     pytest.mark.xdist_group("start_up"),
 ]

@@ -36,7 +36,8 @@ class Attribution:
     """The system's loss, split between the shock and the channels of contagion."""
 
     loss: float
-    """The fall in the equity of banks and funds, against the same seed without the shock."""
+    """The fall in the equity of banks and funds, against the same seed without the shock. What is
+    left in the estates of the failed is not counted as lost, nor ever as a gain."""
     failures: int
     """Failures beyond those of that baseline."""
     sources: pl.DataFrame
@@ -81,7 +82,7 @@ def attribute_losses(
     failures: dict[frozenset[str], float] = {}
     for shocked, calm in zip(outcomes[::2], outcomes[1::2], strict=True):
         on = frozenset(name for name in channels if shocked.params[f"channels.{name}"])
-        losses[on] = _figure(calm, "final_equity") - _figure(shocked, "final_equity")
+        losses[on] = _loss(shocked, calm)
         failures[on] = _figure(shocked, "failures") - _figure(calm, "failures")
     everything = frozenset(channels)
     sources = pl.DataFrame({"source": [SHOCK, *switches]}).with_columns(
@@ -121,6 +122,13 @@ def shapley(game: Mapping[frozenset[str], float], players: Sequence[str]) -> dic
     return {
         each: math.fsum(added(each, order) for order in orders) / len(orders) for each in players
     }
+
+
+def _loss(shocked: Outcome, calm: Outcome) -> float:
+    """What is left in the estates of the failed is not lost, but it never makes a gain either."""
+    fall = _figure(calm, "final_equity") - _figure(shocked, "final_equity")
+    left = _figure(shocked, "estate_surplus") - _figure(calm, "estate_surplus")
+    return max(fall - left, min(fall, 0.0))
 
 
 def _figure(outcome: Outcome, name: str) -> float:

@@ -79,6 +79,7 @@ def test_a_loss_worked_by_hand_is_split_between_the_shock_and_its_channel():
     )
 
 
+@pytest.mark.slow
 def test_the_shares_of_a_credit_crunch_sum_to_its_loss(here):
     def equity(**params):
         settings = {"banks": 5, "steps": 10, "shock": 0.3} | params
@@ -124,3 +125,11 @@ def test_a_replay_that_differs_names_scipy_as_a_possible_cause(toy, here, scipy,
 def test_a_run_without_a_scripted_shock_says_so_and_shows_no_zeros(here):
     run({"a": holder(1)}).save("out")
     assert "no shock is scripted" in marketsim_command("explain", "out").out
+
+
+def test_the_estates_of_the_failed_never_make_a_loss_into_a_gain():
+    # At 500 basis points the funds lose their hedges in time to gain from the last of the rise.
+    settings = {"shock": 500, "steps": 6} | ONE_CHANNEL | {"channels.funding_withdrawal": True}
+    result = marketsim.run("gilt-crisis", settings, record="summary")
+    assert result.summary["estate_surplus"] > result.summary["opening_equity"]
+    assert marketsim.attribute_losses(result, workers=0).loss == 0

@@ -67,6 +67,7 @@ def is_gone(pid):
     return not psutil.pid_exists(pid) or psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["ctrl-c", "kill -9"])
 def test_the_same_command_resumes(toy, here, how):
     (here / "hold").touch()
@@ -99,6 +100,7 @@ def test_a_worker_ends_with_its_parent_even_if_it_is_never_told_of_another(toy, 
         (here / "hold").unlink()
 
 
+@pytest.mark.slow
 def test_a_full_disk_stops_the_sweep_with_a_message_and_loses_nothing(toy, here):
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))

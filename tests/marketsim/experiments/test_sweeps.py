@@ -46,6 +46,7 @@ def test_a_latin_hypercube_has_one_point_in_each_slice_of_each_range(toy):
     assert runs.schema["units"] == pl.Int64
 
 
+@pytest.mark.slow
 def test_the_table_is_the_same_for_any_number_of_workers(toy):
     def table(workers):
         figures = {"last": lambda result: result.prices["price"][-1]}
@@ -78,6 +79,7 @@ def test_statistics_are_printed_with_intervals(toy):
     assert re.search(r"0.1 +0% \(0% to 28%\).*\n +0.6 +100% \(72% to 100%\)", out)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("trouble", "status", "message"),
     [("raise", 2, "plugin.py, line 16: ValueError: on purpose"), ("die", 1, "its worker died")],
@@ -107,6 +109,7 @@ def test_a_run_that_raises_or_kills_its_worker_is_a_row_and_stops_no_other(
     assert sweep.statistics()["runs"].to_list() == [3, 2]
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_once_costs_nothing(toy, here):
     sweep = marketsim.sweep(toy, seeds=20, params={"trouble": "die_once"}, workers=2)
     assert (here / "died").exists()

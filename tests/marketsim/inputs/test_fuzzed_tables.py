@@ -50,6 +50,7 @@ def long(header, down, across, values):
     return [header, *([down[i], across[j], values[i, j].item()] for i, j in np.argwhere(values))]
 
 
+@pytest.mark.slow
 @given(data=st.data(), banks=st.lists(NAMES, min_size=2, max_size=5, unique=True))
 def test_a_banking_system_reads_back_as_it_was_saved(here, data, banks):
     draw, count, assets = data.draw, len(banks), ["bonds", "Shares, listed"]
@@ -128,6 +129,7 @@ def eba_rates(count):
     return [header, *([f"L{i}", 201612, "Adverse", "Total", "Retail", 0.25] for i in range(count))]
 
 
+@pytest.mark.slow
 @given(FORMS, FORMS, st.dictionaries(NAMES, st.tuples(MONEY, MONEY), min_size=1, max_size=3))
 def test_the_ebas_tables_read_back_as_they_were_saved(here, first, second, banks):
     system = read_eba(

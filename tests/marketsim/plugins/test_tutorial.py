@@ -41,6 +41,7 @@ def swap(request, here):
         yield
 
 
+@pytest.mark.slow
 def test_the_installed_package_is_found_and_recorded(swap_package, here):
     shutil.copytree(SOURCE, here, dirs_exist_ok=True)
     leave_out_the_file(here)
@@ -54,6 +55,7 @@ def test_the_installed_package_is_found_and_recorded(swap_package, here):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("swap")
 class TestEverywhere:
     @pytest.mark.parametrize(

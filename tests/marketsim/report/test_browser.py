@@ -14,7 +14,7 @@ from marketsim.reproduction import Chart, Claim, Measure, Paper, Within
 from stories import HOSTILE
 from tiny import asset, holder, run, shock
 
-pytestmark = [pytest.mark.report, pytest.mark.xdist_group("browser")]
+pytestmark = [pytest.mark.slow, pytest.mark.report, pytest.mark.xdist_group("browser")]
 FLAGS = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
 
 

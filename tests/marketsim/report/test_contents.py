@@ -148,6 +148,7 @@ def test_thinning_keeps_the_ends_and_the_extremes_beside_gaps():
     assert len(extremes(values, 20)) <= 22
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("institutions", "steps"), [(10_000, 30), (2, 1_000_000)])
 def test_a_huge_run_stays_small_and_keeps_its_extremes(institutions, steps, tmp_path):
     result, crash = stories.made_up(institutions, steps), 2 * steps // 3

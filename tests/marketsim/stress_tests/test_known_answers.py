@@ -41,6 +41,7 @@ def test_the_ledger_ends_at_each_rules_known_equity(folder, rule):
     assert joint.equals(alone)
 
 
+@pytest.mark.slow
 def test_all_84_fire_sales_of_the_eba_2018_banks(reference_data):
     folder = reference_data / "eba2018"
     system = marketsim.read_banking_system(folder / "banks.csv", holdings=folder / "holdings.csv")
