@@ -85,7 +85,8 @@ def _split_lines(text: str, separator: str, name: str) -> pl.DataFrame | None:
         counts = lines.str.count_matches(separator, literal=True) + 1
     frame = pl.DataFrame({"parts": parts, FIELDS: counts}).with_row_index(ROW, offset=1)
     width = frame.select(pl.col("parts").list.len().max()).item()
-    check_extent(name, frame.height, width)
+    # The last line break ends a row, and does not begin another.
+    check_extent(name, frame.height - text.endswith("\n"), width)
     cells = [pl.col("parts").list.get(i, null_on_oob=True).alias(text_of(i)) for i in range(width)]
     if has_quotes:
         cells = [cell.str.strip_suffix(separator).str.strip_chars('"') for cell in cells]

@@ -5,7 +5,7 @@ import pytest
 import marketsim
 from command import marketsim_command
 from marketsim.experiments.attribution import shapley
-from tiny import CHANNELS_OFF, asset, event, holder, loan, near, repo, run, shock
+from tiny import CHANNELS_OFF, ONE_CHANNEL, asset, event, holder, loan, near, repo, run, shock
 
 THIN = {"abs": asset(venue={"type": "outside_buyer", "depth": 100, "law": "linear"})}
 PASSIVE_BANK = {"type": "bank", "liquidity": {"target": 0, "minimum": 0}, "adjustment": 0}
