@@ -5,12 +5,15 @@ Neither pandas nor polars is imported: whoever holds a frame has done that alrea
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from instruments.errors import InputError, unknown
+
+_ZONE = r"(?<=:\d\d)(Z|[+-]\d\d:\d\d)$"
 
 
 def column_names(values: Any) -> list[str] | None:
@@ -25,12 +28,16 @@ def column_names(values: Any) -> list[str] | None:
 
 
 def row_dates(values: Any) -> NDArray[np.datetime64] | None:
-    """The dates in a pandas index, by the local clock."""
+    """The dates in a pandas index, which may be ISO text, by the local clock."""
     if not hasattr(values, "iloc"):
         return None
     index = values.index
     if index.inferred_type == "period":
         index = index.to_timestamp()
+    if index.inferred_type == "string" and index.str.match(r"\d{4}-\d\d(-\d\d|$)").all():
+        # As read_csv leaves them, unless it is told to parse dates.
+        with suppress(ValueError):
+            return np.array(index.str.replace(_ZONE, "", regex=True).tolist(), "datetime64[us]")
     if index.inferred_type not in ("datetime64", "date") or index.hasnans:
         return None
     local = index.tz_localize(None) if index.inferred_type == "datetime64" else index

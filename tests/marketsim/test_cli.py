@@ -80,6 +80,7 @@ def test_a_new_file_is_valid_as_written_and_with_every_example_switched_on(here)
     assert "4 events" in marketsim_command("check", "sub/child.toml").out
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 def test_progress_shows_on_a_terminal(here):
     ours, theirs = os.openpty()
@@ -127,6 +128,7 @@ def test_a_scenarios_own_figures_are_printed(toy):
     assert re.search(r"bank_equity +40", out)
 
 
+@pytest.mark.slow
 def test_the_report_is_written_though_the_reader_of_the_summary_has_left(toy, here):
     reader, writer = os.pipe()
     os.close(reader)

@@ -79,6 +79,7 @@ def test_a_holding_that_has_the_name_of_an_asset_can_be_mapped_to_another(exampl
     assert held(result, "Alder", "securitised", step=0) == 7
 
 
+@pytest.mark.slow
 def test_the_ebas_2016_banks_rest_in_the_credit_crunch_until_shocked(reference_data):
     params = {
         "tables.eba": reference_data / "eba-long/eba_exposures_2016.csv",

@@ -61,7 +61,7 @@ def test_a_large_run_streams_to_disk_and_tidies_up(result, monkeypatch, here):
     monkeypatch.setattr(tables, "ROWS_BUFFERED", 100)
     monkeypatch.setattr("tempfile.tempdir", str(here))
     streamed = marketsim.run("credit-crunch", SMALL, seed=1)
-    assert len(list(here.glob("*/positions-*.parquet"))) > 3
+    assert len(list(here.glob("*/files/positions-*.parquet"))) > 3
     assert all(getattr(streamed, name).equals(getattr(result, name)) for name in TABLES)
     del streamed
     gc.collect()
@@ -74,7 +74,7 @@ def test_a_long_run_of_short_steps_streams_too(monkeypatch, here):
     buffer = tables.TableBuffer("pnl", labels, spool)
     for step in range(20_000):
         buffer.add(1, step=step, institution=0, cause=labels.code("interest"), amount=1.0)
-    assert list(here.glob("*/pnl-*.parquet"))
+    assert list(here.glob("*/files/pnl-*.parquet"))
     finished = buffer.finish()
     # So small a table is read back, and needs its folder no more.
     del buffer, spool

@@ -162,3 +162,18 @@ def test_a_sweep_says_in_how_many_runs_either_happened():
     assert diverged.startswith("1 of 3 runs diverged")
     assert unshocked.startswith("in 2 of 3 runs, institutions failed with no shock")
     assert marketsim.sweep(scenario, seeds=1, workers=0).warnings == []
+
+
+@pytest.mark.parametrize(("term", "warnings"), [(30, 1), (3, 0), (0, 0)])
+def test_a_rate_event_that_reaches_no_loan_is_reported(term, warnings):
+    debt = loan("a", "b", 5, term=term)
+    result = run({"a": holder(), "b": holder(9)}, [debt], [event("rate", 2, to=0.1)], 4)
+    assert sum("a rate event changes no asset" in each for each in result.warnings) == warnings
+
+
+def test_a_comparison_or_an_explanation_of_a_diverged_run_says_so(here):
+    doubling().save("wild")
+    doubling(diverges_at=False).save("long")
+    _, out, err = marketsim_command("compare", "long", "wild")
+    assert ("B diverged" in err, "A diverged" in err, "never part" in out) == (True, False, False)
+    assert "the run diverged" in marketsim_command("explain", "wild", "firm").err

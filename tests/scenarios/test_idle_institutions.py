@@ -5,6 +5,7 @@ import pytest
 import marketsim
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "steps"), [("credit-crunch", 40), ("dash-for-cash", 20)])
 def test_idle_institutions_change_no_digit_of_a_crisis(name, steps):
     usual, crowded = (

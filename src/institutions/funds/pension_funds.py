@@ -161,7 +161,7 @@ class PensionFunds(Population[PensionFundSettings]):
         net = total(table.lender, gains, count) - total(table.borrower, gains, count)
         net += system.ledger.positions @ (view.fundamentals - view.prices)
         surplus = self.equity + net[self.accounts]
-        return np.where(self.active, surplus, np.minimum(surplus, 0.0))
+        return np.where(self.active, surplus, 0.0)
 
     def _yield_rise(self, price: float) -> float:
         """Basis points by which the opening curve must shift to give the bond this price."""

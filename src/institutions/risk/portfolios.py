@@ -37,6 +37,8 @@ _Argument = Literal["returns", "positions"]
 
 # No asset gains this much in an ordinary period and never loses, and few prices are lower.
 _LOWEST_PRICE = 0.25
+# Nor does one that moves at all gain in so many periods running, unless it is much like cash.
+_LONGEST_RUN, _MOST_FROM_CASH = 50, 0.001
 
 
 class Portfolios(NamedTuple):
@@ -89,8 +91,9 @@ def line_up(returns: Any, positions: Any) -> Portfolios:
 
 
 def look_like_prices(returns: Floats) -> Bools:
-    """For each column of one or more rows, whether it has large values and no loss."""
-    return np.asarray((returns.min(axis=0) >= 0) & (returns.mean(axis=0) > _LOWEST_PRICE))
+    """For each column of one or more rows, whether it has no loss where one is to be expected."""
+    least = _LOWEST_PRICE if len(returns) < _LONGEST_RUN else _MOST_FROM_CASH
+    return np.asarray((returns.min(axis=0) >= 0) & (returns.mean(axis=0) > least))
 
 
 def _in_order_of(history: _Table, positions: Any, doubts: list[str]) -> Floats:

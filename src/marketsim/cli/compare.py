@@ -8,7 +8,7 @@ import typer
 from instruments.errors import InputError
 from marketsim.cli import report
 from marketsim.cli.options import OpenOption, OverwriteOption
-from marketsim.cli.terminal import say, table
+from marketsim.cli.terminal import say, table, warn
 from marketsim.wording import estimate, number, plural, setting
 
 if TYPE_CHECKING:
@@ -41,6 +41,7 @@ def compare(
     found = comparison.compare(a, b)
     if out is not None:
         found.save(out, overwrite=overwrite, report=False)
+    warn(found._divergences)
     most = None if everything else _MOST_ROWS
     say(f"A is {a}, and B is {b}.\n", bold=True)
     if headline := found._headline():

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from marketsim.cli.options import SchedulerOption, WorkersOption
-from marketsim.cli.terminal import progress, say, table
+from marketsim.cli.terminal import progress, say, table, warn
 from marketsim.wording import cause, number, percent, plural
 
 if TYPE_CHECKING:
@@ -43,6 +43,8 @@ def explain(
     from marketsim.results.result import load
 
     result = load(folder)
+    if result.summary.get("diverged"):
+        warn(["the run diverged, so its last amounts mean nothing"])
     if institution is None:
         _explain_system(result, folder, trust_plugins, workers, scheduler)
         return
@@ -92,11 +94,17 @@ def _explain_system(
             progress=advance,
         )
     count = plural(abs(found.failures), f"{'more' if found.failures > 0 else 'fewer'} institution")
+    fall = number(found.loss + found.in_estates)
     say(
-        f"Against the same seed without the shock, banks and funds lost {number(found.loss)}, and "
+        f"Against the same seed without the shock, banks and funds lost {fall}, and "
         f"{count if found.failures else 'no more institutions'} failed.\n",
         bold=True,
     )
+    if found.in_estates:
+        say(
+            f"That counts the failed at nothing. Of it, {number(found.in_estates)} is still in "
+            f"their estates, and the table splits the other {number(found.loss)}.\n"
+        )
     money, sources = _money(found.sources["loss"].to_list()), found.sources.rows()
     rows = [
         [name, money(loss), percent(share), f"{count:z.1f}"] for name, loss, share, count in sources

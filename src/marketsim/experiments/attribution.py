@@ -44,9 +44,14 @@ class Attribution:
     """The loss, share and failures of the shock and of each channel. They sum to the whole."""
     runs: pl.DataFrame
     """The loss and failures under each setting of the switches."""
+    in_estates: float = 0.0
+    """What the failed have left. With `loss`, it makes the fall in the summary's `final_equity`."""
 
     def _repr_html_(self) -> str:
-        said = f"Against the same seed without the shock, banks and funds lost {brief(self.loss)}."
+        fall = brief(self.loss + self.in_estates)
+        said = f"Against the same seed without the shock, banks and funds lost {fall}."
+        if self.in_estates:
+            said += f" Of that, {brief(self.in_estates)} is still in the estates of the failed."
         return summary_html("Losses by source", said, self.sources)
 
 
@@ -102,6 +107,7 @@ def attribute_losses(
         int(failures[everything]),
         sources.select("source", "loss", share.alias("share"), "failures"),
         pl.DataFrame(runs),
+        _fall(*outcomes[:2]) - losses[everything],
     )
 
 
@@ -124,9 +130,13 @@ def shapley(game: Mapping[frozenset[str], float], players: Sequence[str]) -> dic
     }
 
 
+def _fall(shocked: Outcome, calm: Outcome) -> float:
+    return _figure(calm, "final_equity") - _figure(shocked, "final_equity")
+
+
 def _loss(shocked: Outcome, calm: Outcome) -> float:
     """What is left in the estates of the failed is not lost, but it never makes a gain either."""
-    fall = _figure(calm, "final_equity") - _figure(shocked, "final_equity")
+    fall = _fall(shocked, calm)
     left = _figure(shocked, "estate_surplus") - _figure(calm, "estate_surplus")
     return max(fall - left, min(fall, 0.0))
 

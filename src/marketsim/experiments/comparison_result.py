@@ -52,6 +52,17 @@ class Comparison(Reported):
         """Their own equity keeps debts at face value. In the engine's, interbank losses net out."""
         return all(isinstance(e, Result) and "equity_after" in e.summary for e in self._subjects)
 
+    @property
+    def _divergences(self) -> list[str]:
+        """A warning for each side whose figures a divergence has spoilt."""
+        said = []
+        for side, each in zip("AB", self._subjects, strict=True):
+            if isinstance(each, Sweep):
+                said += [f"in {side}, {text}" for text in each.warnings if "diverged" in text]
+            elif each.summary.get("diverged"):
+                said.append(f"{side} diverged, so its final figures mean nothing")
+        return said
+
     def _setting_rows(self, everything: bool = False) -> list[list[str]]:
         """In short, a population, asset, contract or event that one side lacks is a single row."""
         rows: list[tuple[str, str | None, str | None]] = self.settings.rows()
@@ -76,7 +87,7 @@ class Comparison(Reported):
         if not self.keys or everything:
             wanted = ~figure.is_in(COSTS) & (figure != LENGTH)
         if self._of_stress_tests and not everything:
-            wanted &= ~figure.is_in(["opening_equity", "final_equity"])
+            wanted &= ~figure.is_in(["opening_equity", "final_equity", "estate_surplus"])
         if not everything:
             either = pl.col("a").fill_null(0) + pl.col("b").fill_null(0)
             wanted &= ~(figure.str.starts_with("failed_") & (either.sum().over("figure") == 0))
@@ -97,7 +108,7 @@ class Comparison(Reported):
         who, opening, final = "Banks and funds", both["opening_equity"], both["final_equity"]
         if self._of_stress_tests:
             who, opening, final = "Banks", both["equity_before"], both["equity_after"]
-        if all(opening) and None not in final:
+        if all(opening) and None not in final and not self._divergences:
             a, b = (
                 f"{'lose' if start >= end else 'gain'} {brief(abs(start - end))}"
                 for start, end in zip(opening, final, strict=True)
@@ -109,6 +120,8 @@ class Comparison(Reported):
         parted, pairs = self.partings.drop_nulls("earliest"), len(self.partings)
         steps = sorted(parted["earliest"].to_list() + parted["latest"].to_list())
         if not steps:
+            if self._divergences:
+                return "They are the same for as long as both run."
             return "They never part: prices, holdings and contracts are the same at every step."
         first, median, last = steps[0], steps[(len(steps) - 1) // 2], steps[-1]
         when = f"at step {first}" if first == last else f"between steps {first} and {last}"

@@ -16,6 +16,7 @@ from marketsim.inputs.price_header import DATE_HEADINGS
 from marketsim.inputs.table import Table
 
 _IDENTIFIERS = ("ticker", "symbol", "isin", "ric", "cusip", "permno", "seriesid", "serieskey")
+_NAMES = ("name", "asset", "security", "series", "instrument", "company", "country", "fund")
 _MOST_LABELS = 50
 
 
@@ -146,7 +147,8 @@ def _label_column(table: Table, dates: pl.Series) -> int | None:
         return None
     if not dates.drop_nulls().is_duplicated().any():
         # A fund may be called RIC, and have prices under that.
-        return next((i for i in _worded(table, identifiers) if i in full), None)
+        named = [i for i in full if key(table.header[i]) in _NAMES and table.text(i).n_unique() > 1]
+        return next((i for i in _worded(table, identifiers + named) if i in full), None)
     candidates = [i for i in identifiers if table.text(i).count()] or _worded(
         table, full[:_MOST_LABELS]
     )

@@ -27,6 +27,7 @@ _KINDS = {
         "(?:report(?:ing)?|ref(?:erence)?|asof|asat|balancesheet|fiscal|financial|valuation|obs"
         "|observation|position|snapshot|data|time)?(?:date|dt|period|year|quarter|month|week|day)"
         "(?:end(?:ed|ing|date)?|id|code)?|as(?:of|at)|time(?:stamp)?|step|fy|qtr|yearmonth|snapshot"
+        "|(?:end|start|beginning)of(?:the)?(?:period|year|quarter|month|week|day)"
         "|datum|stichtag|jahr|quartal|monat|p[eé]riod[eo]|ann[eé]e|anno|a[nñ]o|fecha|trimestre"
     ),
     "scenario": (
@@ -42,6 +43,8 @@ _OF_A_CONTRACT = re.compile(
     r"|cusip|id$|number|note|comment|descr)"
 )
 """Headings that describe one loan or security among several, which are meant to be added up."""
+_EITHER = re.compile("(?:end|value)(?:date|dt)?")
+"""Headings that may date a loan, or a whole report."""
 _SAMPLE = 20
 
 
@@ -161,9 +164,9 @@ def _refuse_mixture(
     if kind is None:
         numeric = not values.texts.cast(pl.Float64, strict=False).has_nulls()
         counts_rows = numeric and not table.header[column]
-        if counts_rows or _OF_A_CONTRACT.search(label):
+        if counts_rows or (_OF_A_CONTRACT.search(label) and not _EITHER.fullmatch(key(label))):
             return False
-        if numeric or not values.dates:
+        if numeric or not values.dates or _EITHER.fullmatch(key(label)):
             if adds:
                 table.findings.warn(
                     f"{table.name}: rows that differ in the column {label} ({values.shown()}) "

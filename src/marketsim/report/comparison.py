@@ -38,8 +38,10 @@ def overview(found: Comparison) -> Page:
         tiles = [
             (_TILES[r["figure"]], brief(r["b"]), f"in B, against {brief(r['a'])} in A")
             for r in rows.to_dicts()
+            if r["figure"] == "failures" or not found._divergences
         ]
         blocks.append(Tiles(tiles=tiles))
+    blocks += [Text(text=f"Warning: {each}", tone="warning") for each in found._divergences]
     if found._of_stress_tests:
         blocks.append(Text(text=_FACE_VALUE, tone="note"))
     for names, side in ((found.only_in_a, "A"), (found.only_in_b, "B")):

@@ -21,7 +21,7 @@ def early_end(result: Result) -> str:
     if summary["steps"] == planned["steps"] or planned["stop_at_rest"]:
         return ""
     flags = [name for name, value in summary.items() if value is True]
-    why = f": {', '.join(flags)}" if flags else ""
+    why = f": {', '.join(flags)}" if flags and not summary.get("diverged") else ""
     return f"The run ended early, at step {summary['steps']:,} of {planned['steps']:,}{why}."
 
 

@@ -5,6 +5,7 @@ from collections import Counter
 
 import numpy as np
 
+from clearing.bookkeeping.ledger import DUST
 from clearing.columns import grand_total, total
 from clearing.journal import Events, Trades
 from instruments.arrays import Floats
@@ -80,7 +81,7 @@ class Tally:
             public[population.accounts] = population.public
         held = self._shareholders
         # Failing must not flatter a firm, as when it sheds a hedge just as that turns to a loss.
-        surplus = np.maximum(equity, 0.0) * system.accounts.failed
+        surplus = equity * (system.accounts.failed & (equity > -DUST * system.ledger.size))
         summary: Summary = {
             "steps": system.clock.step,
             "failures": len(failures),
@@ -113,7 +114,7 @@ class Tally:
         later: Summary = {
             "diverged": system.diverged,
             "failures_before_shock": len(failures_before_shock(self._stage)),
-            "estate_surplus": grand_total(surplus[systemic]),
+            "estate_surplus": max(grand_total(surplus[systemic]), 0.0),
         }
         return summary | {k: v for k, v in later.items() if k not in summary} | self._markets()
 

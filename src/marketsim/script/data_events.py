@@ -38,6 +38,9 @@ class TableLosses(Event):
     times: Amount = 1.0
     """Scales the losses."""
 
+    def _is_nil(self, stage: Stage) -> bool:
+        return not (self.times and stage.given is not None and stage.given.data.losses.any())
+
     def apply(self, stage: Stage) -> None:
         if stage.given is None or not stage.given.data.losses.any():
             return

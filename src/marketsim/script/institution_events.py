@@ -208,6 +208,8 @@ class Order(Event):
         if np.any(ids == NO_ORDER):
             repaid = asset in system.market.redeemed
             why = "is for an asset that has been repaid" if repaid else "cannot be covered"
+            if not repaid and abs(self.quantity) < system.exchange.venues[asset].lot:
+                why = f"is for less than one lot of {self.asset}"
             system.journal.warn(f"an order of {self.institution} {why}, and is not sent")
         if len(ids := ids[ids != NO_ORDER]):
             what = self.institution, self.asset, abs(self.quantity) * len(ids), ids

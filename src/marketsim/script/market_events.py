@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from clearing.failure.defaults import SCRIPTED
 from clearing.system import System
-from instruments.arrays import Floats
+from instruments.arrays import Bools, Floats
 from instruments.curve import Tenor, Yield, YieldCurve, check_points
 from instruments.terms import (
     AssetName,
@@ -125,8 +125,7 @@ class HaircutChange(AssetEvent):
                 f"term, and give the opening haircut in assets.{self.asset}.haircut.base"
             )
         drawn = rows & ~table.fixed_haircut & table.funded & (table.notional > 0)
-        renewed = table.rolls_over & (table.matures <= stage.last_step)
-        if locked := int(np.sum(drawn & (table.term > 0) & ~renewed)):
+        if locked := int(np.sum(drawn & ~_renewed(stage))):
             yield (
                 f"does not reach {plural(locked, 'loan')} that will not roll over before the run "
                 "ends, since a loan keeps its haircut for its `term`"
@@ -145,9 +144,16 @@ class RateChange(Event):
         return self.to == stage.system.market.rate
 
     def apply(self, stage: Stage) -> None:
-        market = stage.system.market
+        system, market, table = stage.system, stage.system.market, stage.system.contracts
+        reached = self._is_nil(stage) or (table.live & table.funded & _renewed(stage)).any()
+        before = None if reached else _valued(system)
         market.curve, market.rate = market.curve.shifted(self.to - market.rate), self.to
         market.revalue()
+        if before is not None and np.array_equal(before, _valued(system)):
+            system.journal.warn(
+                "a rate event changes no asset or contract, since a loan keeps its rate for its "
+                "`term`, and none rolls over before the run ends"
+            )
         reason = f"the policy rate is set to {self.to * 100:.4g}%"
         stage.system.journal.note(SCRIPTED, amounts=self.to, reason=reason)
 
@@ -198,9 +204,17 @@ class YieldShock(Event):
 
 
 def _valued(system: System) -> Floats:
-    """Everything that the yield curve could move at once."""
-    table = system.contracts
-    return np.concatenate([system.market.fundamentals, table.ask("value"), table.ask("flows")])
+    """Everything that interest rates could move at once."""
+    market, table = system.market, system.contracts
+    assets = market.fundamentals, market.incomes()
+    return np.concatenate([*assets, table.ask("value"), table.ask("flows")])
+
+
+def _renewed(stage: Stage) -> Bools:
+    """Which loans will have their rate and haircut set anew before the run ends."""
+    table = stage.system.contracts
+    renewed: Bools = (table.term == 0) | (table.matures <= stage.last_step)
+    return renewed
 
 
 class LiquidityShock(Event):

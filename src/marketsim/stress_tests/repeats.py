@@ -1,4 +1,4 @@
-"""The same stress test many times: over an ensemble of networks, and with each bank failed."""
+"""The same stress test many times: over many networks, with each bank failed, and unshocked."""
 
 from collections.abc import Callable
 
@@ -10,7 +10,7 @@ from clearing.network.importance import fail_each
 from instruments.errors import InputError
 from marketsim.inputs.banking_system import BankingSystem
 from marketsim.simulation import Progress
-from marketsim.stress_tests.cascade import run_cascade
+from marketsim.stress_tests.cascade import Cascade, run_cascade
 from marketsim.stress_tests.model import has_fire_sales, scenario_for
 from marketsim.stress_tests.options import StressOptions
 
@@ -93,3 +93,12 @@ def _by_engine(
 def _columns(*values: object) -> dict[str, object]:
     names = ("others_loss", "others_loss_to_zero", "further_failures", "converged")
     return dict(zip(names, values, strict=True))
+
+
+def failures_without_shock(system: BankingSystem, options: StressOptions, cascade: Cascade) -> int:
+    """How many banks fail if nothing is shocked. None do unless one opens in trouble."""
+    least = max(options.fail_below, options.delever_below) * has_fire_sales(system, options)
+    if not cascade.banks["failed"].any() or np.all(system.equity > least * system.total_assets):
+        return 0
+    calm = scenario_for(system, options, record="summary").set({"shocks": False})
+    return int(run_cascade(calm).banks["failed"].sum())

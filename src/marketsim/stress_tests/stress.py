@@ -157,12 +157,22 @@ def stress(
     ranking = repeats.rank_banks(system, chosen, cascade.banks, report) if chosen.rank else None
 
     warnings = cautions(data, system, chosen, cascade)
+    unshocked = repeats.failures_without_shock(system, chosen, cascade)
+    if unshocked > max(cascade.run.summary["failures_before_shock"], _doomed(cascade)):
+        warnings.append(
+            f"with no shock at all, {unshocked:,} of the {len(system.banks):,} banks would fail, "
+            "so do not put all the failures down to the shock"
+        )
     if not all(t is None or t[:, -1].all() for t in (ensemble, ranking)):
         warnings.append(
             "a limit cut some of the repeated runs short: see the last column of their table"
         )
     run = cascade.run._amended(
-        summary={**cascade.run.summary, **_figures(system, cascade, ensemble)},
+        summary={
+            **cascade.run.summary,
+            "failures_before_shock": unshocked,
+            **_figures(system, cascade, ensemble),
+        },
         # The engine's word on solvent failures gives way to ours, which counts them.
         warnings=[*(each for each in cascade.run.warnings if each != PAID_IN_FULL), *warnings],
         params={
@@ -173,6 +183,11 @@ def stress(
     )
     results = cascade.banks if ranges is None else cascade.banks.hstack(ranges)
     return StressResult(results, run, system, ranking, ensemble)
+
+
+def _doomed(cascade: Cascade) -> int:
+    """The banks that the run has named as failing at the opening."""
+    return len(cascade.banks.filter(channel="before_shock"))
 
 
 def stress_files(ranked: bool, ensemble: bool, report: bool) -> list[str]:

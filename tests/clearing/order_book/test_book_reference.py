@@ -74,6 +74,7 @@ def observe(book):
 
 
 # Drawing a seed, not each field, buys far longer sequences in the same time.
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=500, deadline=None, database=None)
 @given(seed=st.integers(0, 2**32), count=st.integers(20, 300))
 def test_the_book_equals_a_naive_one(seed, count):

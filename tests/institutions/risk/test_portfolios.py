@@ -124,3 +124,17 @@ def test_a_likely_mistake_draws_one_warning(measure, returns, confidence, messag
 
 def test_steady_small_gains_are_not_prices():
     assert_allclose(value_at_risk([0.01, 0.01, 0.01], [100]), [-1])
+
+
+@pytest.mark.parametrize("spelling", ["%Y-%m-%d", "%Y-%m", "%Y-%m-%d 00:00:00-05:00"])
+def test_an_index_of_iso_text_gives_the_period_and_the_order(spelling):
+    months = pd.date_range("2020-01-31", periods=5, freq="ME").strftime(spelling)
+    newest_first = pd.Series([0.01, 0.02, 0.01, -0.03, -0.05], months)[::-1]
+    with pytest.warns(UserWarning, match="sorted by its dates"):
+        record = backtest_var(newest_first.to_frame("bond"), [100], window=3)
+    assert (record.zone, np.ravel(record.losses).tolist()) == (None, pytest.approx([3, 5]))
+
+
+def test_low_prices_are_told_from_returns_by_never_falling_below_zero():
+    with pytest.warns(UserWarning, match="looks like prices"):
+        value_at_risk(0.0067 + 1e-4 * np.sin(np.arange(60)), [1])

@@ -132,4 +132,6 @@ def test_the_estates_of_the_failed_never_make_a_loss_into_a_gain():
     settings = {"shock": 500, "steps": 6} | ONE_CHANNEL | {"channels.funding_withdrawal": True}
     result = marketsim.run("gilt-crisis", settings, record="summary")
     assert result.summary["estate_surplus"] > result.summary["opening_equity"]
-    assert marketsim.attribute_losses(result, workers=0).loss == 0
+    found = marketsim.attribute_losses(result, workers=0)
+    # Unshocked, their 20 would have earned 2.25% a year for six days.
+    assert (found.loss, found.in_estates) == (0, pytest.approx(20, abs=0.1))

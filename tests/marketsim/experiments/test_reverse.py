@@ -17,6 +17,7 @@ def test_it_finds_the_loss_that_uses_up_the_equity(toy):
     assert found.below < 0.37 <= found.value <= found.below + 1e-4
 
 
+@pytest.mark.slow
 def test_with_noise_it_finds_the_quantile_of_the_seeds_own_thresholds(toy):
     params = {"noise": 0.05, "steps": 2}
     prices = [

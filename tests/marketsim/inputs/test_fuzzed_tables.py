@@ -88,6 +88,7 @@ def test_a_banking_system_reads_back_as_it_was_saved(here, data, banks):
         np.testing.assert_allclose(found, saved, rtol=1e-14)
 
 
+@pytest.mark.slow
 @given(
     form=FORMS,
     days=st.dictionaries(
@@ -214,6 +215,7 @@ def read_or_refuse(reader, source):
     assert len(message) < 10_000
 
 
+@pytest.mark.slow
 @given(
     st.data(), st.sampled_from(READERS), FORMS.filter(lambda f: f.kind not in ("polars", "parquet"))
 )
@@ -240,6 +242,7 @@ def test_a_damaged_file_is_read_or_refused(here, data, case, form):
     read_or_refuse(reader, Path("table"))
 
 
+@pytest.mark.slow
 @given(st.sampled_from(READERS), dataframes(cols=1, min_size=3, max_size=3), st.integers(0, 7))
 def test_a_column_of_any_type_is_read_or_refused(case, odd, place):
     reader, rows = case

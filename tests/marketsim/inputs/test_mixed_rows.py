@@ -209,3 +209,15 @@ def test_averages_are_dropped_from_the_other_tables(read):
     assert (system.assets, system.holdings.sum()) == (["bonds", "Media"], 12)
     listed = "bank,asset,amount\nAlder,a,2\nAlder,b,4\nAlder,Average,3\nBirch,a,9\nBirch,Media,1\n"
     assert read(holdings=listed).assets == ["a", "b", "Media"]
+
+
+@pytest.mark.parametrize("heading", ["end of period", "End of the quarter", "start_of_year"])
+def test_the_end_of_a_period_is_a_reporting_date_and_not_a_loans_term(read, heading):
+    assert follow(read, exposures=TWO_DATES.replace("date", heading)).amounts.tolist() == [82]
+
+
+@pytest.mark.parametrize("heading", ["end date", "Value date"])
+def test_a_date_that_may_be_either_is_added_up_with_a_warning(read, heading):
+    system = read(exposures=TWO_DATES.replace("date", heading))
+    assert system.amounts.tolist() == [162]
+    assert any("were added up" in each for each in system.warnings)

@@ -186,3 +186,11 @@ def test_a_blank_ticker_is_named_as_the_fault(save):
     rows = long_rows("{name},{day},{price}").replace("BB", "", 1)
     with pytest.raises(InputError, match="row 5, column Ticker: the cell is blank"):
         read_prices(save("p.csv", "Ticker,Date,Close\n" + rows))
+
+
+def test_named_series_that_follow_each_other_are_not_joined(save):
+    rows = "2024-03-13,100,A\n2024-03-14,102,A\n2024-03-15,50,B\n2024-03-18,51,B\n"
+    path = save("prices.csv", f"Date,Close,Name\n{rows}")
+    assert read_prices(path, "B").returns.ravel().tolist() == pytest.approx([0.02])
+    with pytest.raises(InputError):
+        read_prices(path)

@@ -116,6 +116,7 @@ def test_a_fault_of_ours_is_not_blamed_on_a_plug_in(here, monkeypatch):
         marketsim.run(PLACES["Population"] | {"plugins": ["mine.py"]})
 
 
+@pytest.mark.slow
 def test_workers_name_the_line_in_a_package_and_in_a_class_from_python(site):
     class Local(marketsim.Strategy):
         type = "local"

@@ -123,3 +123,14 @@ def test_sweeping_a_large_network_agrees_with_plain_iteration():
         )
         np.testing.assert_allclose(cleared.values, values, rtol=0, atol=1e-10)
         assert ((cleared.rounds >= 0) == breached).all()
+
+
+@pytest.mark.parametrize("shock", [None, pl.DataFrame({"bank": ["A"], "external_asset_loss": [9]})])
+def test_failures_that_need_no_shock_are_counted(shock):
+    # C opens under the minimum, and its default takes B there too. A then has 10, less any shock.
+    banks = BANKS.with_columns(equity=pl.Series([20, 6, 2]))
+    options = {"rule": "furfine", "breach_is_default": True, "fail_below": 0.03, "delever_below": 0}
+    test = marketsim.stress(banks, LOANS, shock=shock, **options)
+    assert test.summary["failures"] == (2 if shock is None else 3)
+    assert test.summary["failures_before_shock"] == 2
+    assert sum("with no shock" in each and "2 " in each for each in test.warnings) == 1

@@ -111,6 +111,7 @@ def test_the_lender_of_last_resort_changes_nothing_until_it_acts():
     assert (alone.prices["price"] != helped.prices["price"]).arg_true()[0] == first
 
 
+@pytest.mark.slow
 def test_a_sweep_keeps_systemic_as_true_or_false():
     params = SMALL | {"financier": False}
     vary = {"target_leverage": [0, 100]}

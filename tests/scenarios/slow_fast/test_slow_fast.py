@@ -14,6 +14,7 @@ def chosen(result, kind="leverage_target"):
     return result.events.filter(kind=kind)["amount"].to_numpy()
 
 
+@pytest.mark.slow
 def test_a_thousand_banks_have_the_skeletons_variances():
     gaps = engine_gaps(banks=1000, periods=6, seed=0)
     for name in ("Σd estimated", "Σu estimated", "Σd realised"):
