@@ -83,7 +83,8 @@ def test_a_loss_worked_by_hand_is_split_between_the_shock_and_its_channel():
 def test_the_shares_of_a_credit_crunch_sum_to_its_loss(here):
     def equity(**params):
         settings = {"banks": 5, "steps": 10, "shock": 0.3} | params
-        return marketsim.run("credit-crunch", settings, 2, record="summary").summary["final_equity"]
+        summary = marketsim.run("credit-crunch", settings, 2, record="summary").summary
+        return summary["final_equity"] + summary["estate_surplus"]
 
     marketsim.run("credit-crunch", {"banks": 5, "steps": 10, "shock": 0.3}, 2).save("out")
     found = marketsim.attribute_losses("out", workers=0)
