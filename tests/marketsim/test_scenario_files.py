@@ -334,3 +334,10 @@ def test_a_contract_that_is_not_a_loan_pays_its_value_when_it_matures(here):
         40
     )
     assert result.exposures["step"].max() == 1
+
+
+def test_a_whole_number_beyond_any_float_is_refused_where_it_is_multiplied():
+    twice = {"default": {"param": "n", "times": 2, "whole": True}}
+    document = {"params": {"n": 10**400, "twice": twice}, "steps": "$twice"}
+    with pytest.raises(marketsim.InputError, match="n is too large to be multiplied"):
+        marketsim.run(document | {"populations": {"a": {"type": "passive"}}})

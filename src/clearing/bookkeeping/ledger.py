@@ -165,6 +165,8 @@ class Ledger:
         _add(self.pnl, borrower_cause or cause, -debt)
         self.lent += claim
         self.owed += debt
+        # Calls for the new value come before the audit, and bring rounding of that size.
+        self.size = np.maximum(self.size, np.abs(claim) + np.abs(debt))
         self._sheet = None
 
     def reserve(self, accounts: Ints, assets: ArrayLike, quantities: Floats) -> None:

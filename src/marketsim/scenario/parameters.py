@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal
 
@@ -133,6 +134,9 @@ class Parameters:
             return value
         if isinstance(value, bool | str):
             self._problems.add(place, must_be("a number, since it is scaled", value))
+            return None
+        if abs(value) > sys.float_info.max:
+            self._problems.add(place, f"{reference.param} is too large to be multiplied: lower it")
             return None
         scaled = value * (1.0 if reference.times is None else reference.times)
         if reference.by is not None:

@@ -84,3 +84,18 @@ def test_a_missed_payment_keeps_the_rank_of_its_contract(seniority, recovered):
     # The estate fetches 153, for a first-ranking loan of 148 and the missed 20.
     result = play(holder(bond=170), [loan("holder", "payer", 100, "rent", seniority=seniority)])
     assert equity(result, "holder") == recovered
+
+
+def test_a_ring_of_calls_far_larger_than_a_firm_was_at_the_opening_clears():
+    # The swaps gain 55 in a morning, and r, which opened with nothing, owes 0.02 of interest.
+    swaps = {"type": "total_return_swap", "underlying": "abs", "amount": 100}
+    secured = {"collateral": "abs", "pledged": 0, "initial_margin": 0.1}
+    contracts = [
+        loan("p", "q", 100),
+        swaps | {"lender": "r", "borrower": "p"},
+        swaps | {"lender": "q", "borrower": "p"} | secured,
+    ]
+    populations = {"p": holder(), "q": holder(100, abs=100), "r": holder()}
+    script = [shock(0.1), shock(0.5), event("rate", to=-0.05)]
+    result = run(populations, contracts, script, 2, {"abs": asset(venue={"type": "desk"})})
+    assert failed(result) == {"p": "insolvent", "r": "illiquid"}
