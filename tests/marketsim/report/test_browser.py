@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from datetime import datetime, timedelta
 
 import polars as pl
 import pytest
@@ -99,7 +100,9 @@ def test_a_crisis_zooms_as_one_and_prints(show):
     page.mouse.up()
     page.wait_for_function(f"() => ({ranges})().every(range => range[1] < 16)")
     assert page.evaluate(ranges) == [pytest.approx([7.25, 15], abs=0.1)] * 12
-    page.mouse.dblclick(box["x"] + 50, box["y"] + 50, delay=30)
+    # plotly counts clicks by the page's clock. Stopped, it tells the same on a busy machine.
+    page.clock.set_fixed_time(datetime.now() + timedelta(hours=1))
+    page.mouse.dblclick(box["x"] + 50, box["y"] + 50, delay=400)
     page.wait_for_function(f"() => ({ranges})().every(range => range[1] == 30.5)")
 
     page.get_by_role("searchbox").fill("BANK_0")
