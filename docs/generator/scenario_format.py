@@ -11,7 +11,7 @@ from instruments.contracts import Contract
 from instruments.securities import Security
 from marketsim.scenario.keys import Keys, Schema
 from marketsim.scenario.parameters import Reference
-from marketsim.scenario.parts import Parts
+from marketsim.scenario.registry import TypeRegistry
 from marketsim.script.event import Event
 
 _BASES = {
@@ -44,7 +44,7 @@ def page() -> Iterator[str]:
 
 class _Page:
     def __init__(self) -> None:
-        built_in = {label: family.own for label, family in Parts().families.items()}
+        built_in = {label: family.own for label, family in TypeRegistry().families.items()}
         self.keys = Keys(built_in, _BASES.values())
         self.linked = [Reference.__name__]
         """The tables that the page has linked to so far."""

@@ -39,7 +39,7 @@ class Phase(IntEnum):
     AUDIT = DAY - 1
 
 
-class Turn(IntEnum):
+class Priority(IntEnum):
     """Who goes first within one microsecond. A plain SimPy timeout has the institutions' turn."""
 
     OPENING = 0
@@ -115,14 +115,14 @@ class Clock:
         shares = np.arange(1, count + 1) / (count + 1)
         return opens + (shares * (closes - opens)).astype(np.int64)
 
-    def at(self, time: int, turn: Turn = Turn.INSTITUTIONS) -> simpy.Event:
+    def at(self, time: int, turn: Priority = Priority.INSTITUTIONS) -> simpy.Event:
         """An event for a process to yield, which fires at a time."""
         if time < (now := self.now):
             raise ValueError(f"time {time} has passed: it is now {now}")
         return self._after(time - now, turn)
 
     def call_at(
-        self, time: int, action: Callable[[], None], turn: Turn = Turn.INSTITUTIONS
+        self, time: int, action: Callable[[], None], turn: Priority = Priority.INSTITUTIONS
     ) -> None:
         self.at(time, turn).callbacks.append(lambda _: action())
 
@@ -132,13 +132,13 @@ class Clock:
             raise ValueError(f"time {times[0]} has passed: it is now {now}")
         _Series(self.env, times, action)
 
-    def next(self, phase: Phase, turn: Turn = Turn.INSTITUTIONS) -> simpy.Event:
+    def next(self, phase: Phase, turn: Priority = Priority.INSTITUTIONS) -> simpy.Event:
         """An event that fires when the phase next begins."""
         now, length = self.now, self.step_length
         delay = (now // length or 1) * length + self._offsets[phase] - now
         return self._after(delay if delay > 0 else delay + length, turn)
 
-    def skip_to(self, time: int, turn: Turn = Turn.INSTITUTIONS) -> bool:
+    def skip_to(self, time: int, turn: Priority = Priority.INSTITUTIONS) -> bool:
         """Move on to a time, unless anything is due first: as waiting for it, without an event.
 
         Only for a process or callback that has its event to itself.
@@ -151,7 +151,7 @@ class Clock:
         env._now = time
         return True
 
-    def _after(self, delay: int, turn: Turn) -> simpy.Event:
+    def _after(self, delay: int, turn: Priority) -> simpy.Event:
         """A timeout with a priority: SimPy's own has none, so longer timers would fire first."""
         event = simpy.Event(self.env)
         event._ok, event._value = True, None

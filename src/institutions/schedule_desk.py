@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from clearing.clock import Phase, Turn
+from clearing.clock import Phase, Priority
 from clearing.trading.schedules import Schedule
 from institutions.policies.ladder import Ladder
 from institutions.population import Population
@@ -38,7 +38,7 @@ class ScheduleDesk:
         quantities, limits = self._ladder.orders(schedule, centre, self._venue.lot)
         self._owner.send(self._asset, quantities, limits, time_in_force="day")
         close = system.clock.time_of(Phase.SETTLEMENT)
-        system.clock.call_at(close, lambda: self._finish(schedule), Turn.INSTITUTIONS)
+        system.clock.call_at(close, lambda: self._finish(schedule), Priority.INSTITUTIONS)
 
     def _finish(self, schedule: Schedule) -> None:
         system, active = self._owner.system, self._owner.active

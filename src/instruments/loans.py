@@ -82,7 +82,7 @@ class CentralBankLoan(Repo):
     type = "central_bank_loan"
 
 
-class Claim(Loan):
+class Receivable(Loan):
     """An unsecured sum owed, without interest: a missed payment, or a claim on an estate."""
 
     type = "claim"

@@ -25,7 +25,7 @@ from marketsim.opening_warnings import (
     unfelt_shocks,
     warn_of_unrest,
 )
-from marketsim.scenario.blame import files_of
+from marketsim.scenario.plugin_errors import files_of
 from marketsim.scenario.schema import ContractPlan, Plan
 from marketsim.script.stage import Stage
 from marketsim.venue_watch import VenueWatch

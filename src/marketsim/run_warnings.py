@@ -6,8 +6,8 @@ from clearing.bookkeeping.accounts import OUTSIDE
 from clearing.failure.defaults import SCRIPTED, Failure
 from clearing.failure.estates import CREDITORS_CAUSE
 from instruments.arrays import Floats
+from marketsim.formatting import brief, listed, number, plural
 from marketsim.script.stage import Stage
-from marketsim.wording import brief, listed, number, plural
 
 _MOST_NAMED = 3
 

@@ -4,7 +4,7 @@ import numbers
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from clearing.clock import Phase, Turn
+from clearing.clock import Phase, Priority
 from institutions.authorities.liquidator import Liquidator
 from instruments.errors import InputError
 from marketsim.opening import set_stage
@@ -18,7 +18,7 @@ from marketsim.results.manifest import (
 )
 from marketsim.results.recorder import Recorder
 from marketsim.results.result import Result
-from marketsim.results.summary import YIELDING, Tally
+from marketsim.results.summary import YIELDING, RunningSummary
 from marketsim.run_warnings import DivergenceWatch, closing_warnings
 from marketsim.scenario.scenario import Scenario, Source
 from marketsim.scenario.schema import Plan, Record
@@ -47,7 +47,7 @@ class Simulation:
         if record is not None:
             self.scenario = self.scenario.set({"record": record}, label="record")
         self.seed, plan = checked_seed(seed), self.scenario.plan
-        with self.scenario._opening() as warnings, self.scenario._blaming_plugins():
+        with self.scenario._opening() as warnings, self.scenario._locating_plugin_errors():
             self._open(plan)
         for warning in warnings:
             self.system.journal.warn(warning)
@@ -58,7 +58,7 @@ class Simulation:
         self.system, self.populations = stage.system, stage.populations
         self.clock, self.env = stage.system.clock, stage.system.clock.env
         self.accounts_of = stage.accounts_of
-        self._tally = Tally(stage)
+        self._summary = RunningSummary(stage)
         self._divergence = DivergenceWatch(stage, settings.diverges_at)
         self._assumptions = [
             *(plan.given.assumptions if plan.given else ()),
@@ -88,7 +88,7 @@ class Simulation:
         if self._started:
             raise InputError("a simulation runs once: make a new one to run it again")
         self._started = True
-        with self.scenario._blaming_plugins():
+        with self.scenario._locating_plugin_errors():
             self._audit_and_record()
             self.env.run(until=self.env.process(self._steps(progress)))
             return self._result()
@@ -97,16 +97,16 @@ class Simulation:
         """Institutions act at each phase's time, between the engine's opening and closing turns."""
         system, clock = self.system, self.clock
         schedule = (
-            (Phase.EVENTS, Turn.OPENING, system.market.draw_news),
-            (Phase.MATURITIES, Turn.OPENING, system.pay_flows),
-            (Phase.MATURITIES, Turn.CLOSING, system.funding.mature),
-            (Phase.MARKING, Turn.OPENING, system.mark),
-            (Phase.MARGIN, Turn.OPENING, system.call_margin),
-            (Phase.FUNDING, Turn.CLOSING, system.funding.match),
-            (Phase.TRADING, Turn.OPENING, system.exchange.open),
-            (Phase.SETTLEMENT, Turn.OPENING, system.settle),
-            (Phase.DEFAULTS, Turn.CLOSING, system.defaults.resolve),
-            (Phase.AUDIT, Turn.LAST, self._audit_and_record),
+            (Phase.EVENTS, Priority.OPENING, system.market.draw_news),
+            (Phase.MATURITIES, Priority.OPENING, system.pay_flows),
+            (Phase.MATURITIES, Priority.CLOSING, system.funding.mature),
+            (Phase.MARKING, Priority.OPENING, system.mark),
+            (Phase.MARGIN, Priority.OPENING, system.call_margin),
+            (Phase.FUNDING, Priority.CLOSING, system.funding.match),
+            (Phase.TRADING, Priority.OPENING, system.exchange.open),
+            (Phase.SETTLEMENT, Priority.OPENING, system.settle),
+            (Phase.DEFAULTS, Priority.CLOSING, system.defaults.resolve),
+            (Phase.AUDIT, Priority.LAST, self._audit_and_record),
         )
         for step in range(1, self._settings.steps + 1):
             for phase, turn, action in schedule:
@@ -128,7 +128,7 @@ class Simulation:
         for warning in closing_warnings(self._stage) if system.stopped else ():
             system.journal.warn(warning)
         events, trades = self.system.journal.take()
-        self._tally.record(pnl, events, trades)
+        self._summary.record(pnl, events, trades)
         self._fingerprint.record()
         if self._recorder is not None:
             self._recorder.record(pnl, events, trades)
@@ -141,8 +141,8 @@ class Simulation:
             name=self.scenario.name,
             seed=self.seed,
             params=self.scenario.params,
-            summary=self._tally.summary(),
-            warnings=self._tally.warnings,
+            summary=self._summary.summary(),
+            warnings=self._summary.warnings,
             assumptions=self._assumptions,
             failures=[
                 FailedInstitution(

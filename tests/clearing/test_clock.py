@@ -4,14 +4,14 @@ from pathlib import Path
 import pytest
 from packaging.requirements import Requirement
 
-from clearing.clock import DAY, HOUR, Clock, Phase, Turn
+from clearing.clock import DAY, HOUR, Clock, Phase, Priority
 from clearing.streams import stream
 from tiny import holder, simulation
 
 
 def test_turns_order_equal_times_whenever_they_were_scheduled():
     clock, log = Clock(), []
-    for turn in (Turn.DEADLINES, Turn.CLOSING, Turn.INSTITUTIONS, Turn.OPENING):
+    for turn in (Priority.DEADLINES, Priority.CLOSING, Priority.INSTITUTIONS, Priority.OPENING):
         clock.call_at(2 * DAY, lambda turn=turn: log.append(turn.name), turn)
     clock.env.run()
     assert log == ["OPENING", "INSTITUTIONS", "CLOSING", "DEADLINES"]
@@ -59,11 +59,11 @@ def test_a_stream_depends_on_its_seed_and_key_alone():
 
 def test_the_clock_skips_ahead_only_if_nothing_is_due_first():
     clock = Clock()
-    clock.call_at(HOUR, lambda: None, Turn.INSTITUTIONS)
-    assert not clock.skip_to(HOUR + 1, Turn.OPENING)
-    assert not clock.skip_to(HOUR, Turn.INSTITUTIONS)
+    clock.call_at(HOUR, lambda: None, Priority.INSTITUTIONS)
+    assert not clock.skip_to(HOUR + 1, Priority.OPENING)
+    assert not clock.skip_to(HOUR, Priority.INSTITUTIONS)
     assert clock.now == 0
-    assert clock.skip_to(HOUR, Turn.OPENING)
+    assert clock.skip_to(HOUR, Priority.OPENING)
     assert clock.now == HOUR
 
 

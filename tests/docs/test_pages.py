@@ -9,7 +9,7 @@ import pytest
 
 from command import marketsim_command
 from marketsim.results.tables import SCHEMAS
-from marketsim.scenario.parts import built_in
+from marketsim.scenario.registry import built_in
 from pages import FENCE, PAGES, ROOT, blocks, write_files
 
 

@@ -11,7 +11,7 @@ from clearing.clock import NEVER
 from instruments.arrays import Bools, Floats, Ints, read_only
 from instruments.contracts import NO_ONE, Contract, Contracts
 from instruments.errors import InputError, where_defined
-from instruments.loans import Claim, is_worth_notional
+from instruments.loans import Receivable, is_worth_notional
 from instruments.term_columns import column_values
 from instruments.view import MarketView
 
@@ -78,7 +78,7 @@ class ContractTable:
         self.pair_numbers = PairNumbers()
         self._running_accounts: dict[tuple[str, str | None, int, int, int], int] = {}
         self._rows_by_type: list[Ints] | None = None
-        self._append(self._new_rows(Claim(), np.zeros(0, np.int64), np.zeros(0, np.int64), {}))
+        self._append(self._new_rows(Receivable(), np.zeros(0, np.int64), np.zeros(0, np.int64), {}))
 
     def __len__(self) -> int:
         return len(self.kind)
@@ -120,7 +120,7 @@ class ContractTable:
 
     def unsecured_claims(self, lenders: Ints, borrowers: Ints, seniority: Ints) -> Ints:
         """The rows that hold unsecured claims between these parties, opened where needed."""
-        return self.between(Claim(), lenders, borrowers, seniority)
+        return self.between(Receivable(), lenders, borrowers, seniority)
 
     def between(
         self, terms: Contract, lenders: Ints, borrowers: Ints, seniority: Ints | None = None

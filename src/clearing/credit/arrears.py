@@ -5,7 +5,7 @@ import numpy as np
 from clearing.bookkeeping.batch import CASH, Batch
 from clearing.bookkeeping.contract_table import UNSECURED, ContractTable
 from instruments.arrays import Ints
-from instruments.loans import Claim
+from instruments.loans import Receivable
 
 
 def claims_for(table: ContractTable, rows: Ints, payers: Ints, payees: Ints) -> Ints:
@@ -35,7 +35,7 @@ def _secured_claims(table: ContractTable, rows: Ints, payers: Ints, payees: Ints
     names, assets = list(table.market().assets), np.maximum(table.collateral[rows], CASH)
     claims = np.empty(len(rows), dtype=np.int64)
     for asset in np.unique(assets).tolist():
-        part, terms = assets == asset, Claim(collateral=names[asset])
+        part, terms = assets == asset, Receivable(collateral=names[asset])
         claims[part] = table.between(terms, payees[part], payers[part], table.seniority[rows[part]])
     table.arrears[claims] = True
     for column in (table.haircut, table.fixed_haircut, table.at_par):

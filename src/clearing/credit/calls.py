@@ -7,7 +7,7 @@ import numpy as np
 from clearing.bookkeeping.batch import CASH
 from clearing.bookkeeping.contract_table import UNSECURED
 from clearing.bookkeeping.ledger import TOLERANCE, Ledger
-from clearing.clock import Clock, Phase, Turn
+from clearing.clock import Clock, Phase, Priority
 from clearing.columns import in_turn, pro_rata, total
 from clearing.credit.call_queue import CallQueue
 from clearing.credit.margin import Margin
@@ -203,7 +203,7 @@ class Calls:
         for deadline in np.unique(cut_off + grace + cure).tolist():
             if deadline not in self._alarms:
                 self._alarms.add(deadline)
-                clock.call_at(deadline, self._ring, Turn.DEADLINES)
+                clock.call_at(deadline, self._ring, Priority.DEADLINES)
         return cut_off + grace + cure, cure
 
     def _ring(self) -> None:

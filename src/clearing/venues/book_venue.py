@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from clearing.clock import MINUTE, NEVER, Phase, Turn
+from clearing.clock import MINUTE, NEVER, Phase, Priority
 from clearing.order_book.book import BUY, SELL, OrderBook
 from clearing.venues.venue import QUOTING, Close, Fills, Orders, Venue
 from instruments.arrays import Floats, Ints
@@ -197,7 +197,7 @@ class BookVenue(Venue[BookSettings]):
 
     def _halt(self) -> None:
         self._reopens = self.clock.now + math.ceil(self.settings.halt_minutes * MINUTE)
-        self.clock.call_at(self._reopens, self._reopen, Turn.CLOSING)
+        self.clock.call_at(self._reopens, self._reopen, Priority.CLOSING)
         self.journal.note("halt", reason="circuit breaker", asset=self.market.names[self.asset])
 
     def _reopen(self) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import simpy
 from pydantic import Field
 
-from clearing.clock import Phase, Turn
+from clearing.clock import Phase, Priority
 from institutions.population import Population
 from institutions.settings import PopulationSettings
 from instruments.terms import PopulationName, Share
@@ -55,7 +55,7 @@ class DebtBackstop(Population[DebtBackstopSettings]):
             credit.support_below[borrowers] = 1 - terms.cut
             credit.support_friction[borrowers] = terms.friction
             # After the borrowers' own review of the close, which says who is now supported.
-            yield system.clock.next(Phase.AUDIT, Turn.CLOSING)
+            yield system.clock.next(Phase.AUDIT, Priority.CLOSING)
             rescued = borrowers[credit.supported[borrowers] & ~before]
             self._rescues += len(rescued)
             debts, reason = system.ledger.owed[rescued], "its supply of credit was cut"

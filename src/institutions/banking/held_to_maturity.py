@@ -7,7 +7,7 @@ import numpy as np
 import simpy
 
 from clearing.bookkeeping.accounts import OUTSIDE
-from clearing.clock import Phase, Turn
+from clearing.clock import Phase, Priority
 from institutions.opening import open_contracts
 from institutions.population import Population
 from instruments.bonds import HeldToMaturity
@@ -36,7 +36,9 @@ class CarriedAtCost:
         clock = self._system.clock
         while True:
             for phase in (Phase.SETTLEMENT, Phase.DEFAULTS):
-                yield clock.next(phase, Turn.CLOSING if phase is Phase.SETTLEMENT else Turn.OPENING)
+                yield clock.next(
+                    phase, Priority.CLOSING if phase is Phase.SETTLEMENT else Priority.OPENING
+                )
                 self._realise()
 
     def _realise(self) -> None:

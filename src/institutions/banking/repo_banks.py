@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from clearing.bookkeeping.batch import CASH
 from clearing.bookkeeping.contract_table import UNSECURED
 from clearing.bookkeeping.ledger import TOLERANCE
-from clearing.clock import Phase, Turn
+from clearing.clock import Phase, Priority
 from clearing.columns import total
 from institutions.banking.repo_bank_opening import RepoBankOpening
 from institutions.banking.run_watch import RunWatch
@@ -144,7 +144,7 @@ class RepoBanks(Population[RepoBankSettings]):
                 funding.offer(self.accounts, offered)
             funding.pay_down(self.accounts, repaid)
             if wanted.any() or np.any(repaid * self.system.ledger.free()[self.accounts, CASH]):
-                clock.call_at(clock.now, funding.match, Turn.CLOSING)
+                clock.call_at(clock.now, funding.match, Priority.CLOSING)
 
     def _solvent(self) -> Bools:
         return self.active & ~self.system.calls.in_default()[self.accounts]

@@ -6,7 +6,7 @@ import numpy as np
 import simpy
 
 from clearing.bookkeeping.accounts import Permission
-from clearing.clock import Phase, Turn
+from clearing.clock import Phase, Priority
 from clearing.failure.write_downs import WriteDowns
 from institutions.ccp.cleared_book import ClearedBook
 from institutions.ccp.default_management import DefaultManagement
@@ -83,7 +83,7 @@ class CentralCounterparty(Population[Rulebook]):
         while self.active[0]:
             yield clock.next(Phase.EVENTS)
             # The last moment before the step's flows, which a failed member would not pay.
-            yield clock.at(clock.time_of(Phase.MATURITIES) - 1, Turn.LAST)
+            yield clock.at(clock.time_of(Phase.MATURITIES) - 1, Priority.LAST)
             depleted = management.end_period()
             unpaid = self._book.house in self.system.calls.variation_calls.payees
             if management.period is None and not unpaid:

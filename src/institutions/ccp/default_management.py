@@ -10,7 +10,7 @@ from institutions.ccp.hedging import DefaulterPortfolio, Hedging
 from institutions.ccp.member_accounts import MemberAccounts
 from institutions.ccp.waterfall import RECOVERIES, Period, Waterfall
 from instruments.arrays import Floats, Ints
-from instruments.loans import Claim
+from instruments.loans import Receivable
 
 
 @dataclass
@@ -171,7 +171,7 @@ class DefaultManagement:
         default.allocated = loss
         if rise := default.beyond(loss) - default.beyond(before):
             creditor = self._book.house if system.channels.counterparty_loss else OUTSIDE
-            claim = table.between(Claim(), np.array([creditor]), np.array([member]))
+            claim = table.between(Receivable(), np.array([creditor]), np.array([member]))
             system.ledger.commit(
                 system.ledger.batch("close-out").resize(claim, rise, RECOVERIES, "close-out")
             )

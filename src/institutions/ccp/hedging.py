@@ -15,7 +15,7 @@ from clearing.trading.delivery import deliver
 from institutions.ccp.cleared_book import ClearedBook
 from institutions.population import Population
 from instruments.arrays import Floats, Ints
-from instruments.loans import Claim
+from instruments.loans import Receivable
 
 HEDGING = "hedging defaulters' portfolios"
 
@@ -136,7 +136,9 @@ class Hedging:
         return np.maximum(self._lots, dust)
 
     def _account(self) -> Ints:
-        return self._system.contracts.between(Claim(), np.array([OUTSIDE]), self._owner.accounts)
+        return self._system.contracts.between(
+            Receivable(), np.array([OUTSIDE]), self._owner.accounts
+        )
 
     def _borrow(self, amount: float) -> None:
         """The buyer of the portfolio advances the price of a hedge that will be its own."""

@@ -8,7 +8,7 @@ from clearing.bookkeeping.ledger import TOLERANCE
 from institutions.ccp.cleared_book import ClearedBook
 from instruments.arrays import Floats, Ints
 from instruments.default_fund import DefaultFund
-from instruments.loans import SUBORDINATED, Claim, Loan
+from instruments.loans import SUBORDINATED, Loan, Receivable
 from instruments.margin_accounts import InitialMargin, VariationMargin
 
 NOT_ON_DEMAND = 10**9
@@ -29,9 +29,9 @@ class MemberAccounts:
         )
         self.margin = table.add(InitialMargin(grace=grace), house, members)
         self.fund = table.add(DefaultFund(seniority=SUBORDINATED), members, house)
-        self.fund_calls = table.add(Claim(grace=grace), house, members, drawable=False)
+        self.fund_calls = table.add(Receivable(grace=grace), house, members, drawable=False)
         """The part of a contribution that has not been paid in."""
-        self.assessed = table.add(Claim(grace=grace), house, members, drawable=False)
+        self.assessed = table.add(Receivable(grace=grace), house, members, drawable=False)
         """Assessments and haircuts that have not been paid."""
 
     def open(self, margins: Floats, contributions: Floats) -> None:
@@ -82,7 +82,7 @@ class MemberAccounts:
         """Owe these amounts, to be paid with the next calls."""
         table, ledger, real = self._system.contracts, self._system.ledger, amounts > 0
         if real.any():
-            rows = table.between(Claim(), payees[real], np.full(real.sum(), self._book.house))
+            rows = table.between(Receivable(), payees[real], np.full(real.sum(), self._book.house))
             ledger.commit(ledger.batch(cause).resize(rows, amounts[real]))
             self._system.calls.call_repayment(rows, amounts[real], reason)
 
@@ -99,13 +99,15 @@ class MemberAccounts:
         ledger.commit(ledger.batch("close-out").resize([fund, unpaid], -void))
 
         pair = [book.house, defaulter]
-        running = table.of_type(Claim.type) | table.of_type(VariationMargin.type)
+        running = table.of_type(Receivable.type) | table.of_type(VariationMargin.type)
         running &= table.live & np.isin(table.lender, pair) & np.isin(table.borrower, pair)
         rows = np.flatnonzero(running)
         owed = -float(book.sides(rows) @ table.value[rows])
         rows = np.append(rows, [margin, fund])
         cash, contribution = table.pledged[margin], table.notional[fund]
-        held = table.add(Claim(term=NOT_ON_DEMAND), [defaulter] * 2, book.house, drawable=False)
+        held = table.add(
+            Receivable(term=NOT_ON_DEMAND), [defaulter] * 2, book.house, drawable=False
+        )
         batch = ledger.batch("close-out").resize(rows, -table.notional[rows]).pledge(margin, -cash)
         batch.transfer(defaulter, book.house, CASH, cash)
         ledger.commit(batch.resize(held, [cash, contribution]))

@@ -10,7 +10,7 @@ from clearing.bookkeeping.ledger import TOLERANCE
 from institutions.ccp.cleared_book import ClearedBook
 from institutions.ccp.member_accounts import MemberAccounts
 from instruments.arrays import Floats, Ints
-from instruments.loans import SUBORDINATED, Claim
+from instruments.loans import SUBORDINATED, Receivable
 
 
 class Layer(NamedTuple):
@@ -131,7 +131,7 @@ class Waterfall:
         for layer in (FUND, ASSESSMENTS, HAIRCUTS):
             borne, period.borne[layer] = borne + period.borne[layer], np.zeros(len(borne))
         members = book.members[borne > 0]
-        last = Claim(seniority=SUBORDINATED + 1)
+        last = Receivable(seniority=SUBORDINATED + 1)
         rows = table.between(last, members, np.full(len(members), book.house))
         ledger.commit(ledger.batch(RECOVERIES).resize(rows, borne[borne > 0]))
 

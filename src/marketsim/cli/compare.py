@@ -9,7 +9,7 @@ from instruments.errors import InputError
 from marketsim.cli import report
 from marketsim.cli.options import OpenOption, OverwriteOption
 from marketsim.cli.terminal import say, table, warn
-from marketsim.wording import estimate, number, plural, setting
+from marketsim.formatting import estimate, number, plural, setting
 
 if TYPE_CHECKING:
     import polars as pl

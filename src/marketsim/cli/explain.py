@@ -11,7 +11,7 @@ import typer
 
 from marketsim.cli.options import SchedulerOption, WorkersOption
 from marketsim.cli.terminal import progress, say, table, warn
-from marketsim.wording import cause, number, percent, plural
+from marketsim.formatting import cause, number, percent, plural
 
 if TYPE_CHECKING:
     import polars as pl

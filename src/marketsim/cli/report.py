@@ -10,7 +10,7 @@ import typer
 from instruments.errors import InputError, unknown
 from marketsim.cli.options import OpenOption, OverwriteOption
 from marketsim.cli.terminal import say, warn
-from marketsim.wording import plural
+from marketsim.formatting import plural
 
 if TYPE_CHECKING:
     import polars as pl

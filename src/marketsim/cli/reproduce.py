@@ -17,7 +17,7 @@ from marketsim.cli.options import (
     WorkersOption,
 )
 from marketsim.cli.terminal import progress, say, table, warn
-from marketsim.wording import plural
+from marketsim.formatting import plural
 
 if TYPE_CHECKING:
     from marketsim.reproduction.outcome import Reproduction

@@ -17,7 +17,7 @@ from marketsim.cli.options import (
 )
 from marketsim.cli.sweep import varied_values
 from marketsim.cli.terminal import progress, say, table
-from marketsim.wording import estimate, percent, setting
+from marketsim.formatting import estimate, percent, setting
 
 if TYPE_CHECKING:
     from marketsim.experiments.reverse import ReverseStress

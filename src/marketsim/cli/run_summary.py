@@ -1,10 +1,10 @@
 """A run's outcome, as a risk manager would ask for it."""
 
 from marketsim.cli.terminal import filled, print_assumptions, say, table
+from marketsim.formatting import plural, setting
 from marketsim.report import run_outcome, run_story
 from marketsim.report.time_axis import TimeAxis
 from marketsim.results.result import Result
-from marketsim.wording import plural, setting
 
 
 def print_run(result: Result) -> None:

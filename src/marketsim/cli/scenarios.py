@@ -20,7 +20,7 @@ from marketsim.cli.options import (
     SetOption,
 )
 from marketsim.cli.terminal import progress, say, table, warn
-from marketsim.wording import plural
+from marketsim.formatting import plural
 
 
 def list_scenarios() -> None:
@@ -170,11 +170,13 @@ def schema(
 ) -> None:
     """Print the JSON Schema of scenario files, for an editor."""
     from marketsim.scenario.json_schema import json_schema
-    from marketsim.scenario.parts import Parts
+    from marketsim.scenario.registry import TypeRegistry
     from marketsim.scenario.scenario import Scenario
 
     plugins = () if scenario is None else Scenario.load(scenario).plugins
-    print(json.dumps(json_schema(Parts([each.load() for each in plugins]).families), indent=1))
+    print(
+        json.dumps(json_schema(TypeRegistry([each.load() for each in plugins]).families), indent=1)
+    )
 
 
 def _unused(folder: Path) -> Path:

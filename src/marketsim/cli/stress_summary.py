@@ -3,9 +3,9 @@
 import polars as pl
 
 from marketsim.cli.terminal import print_assumptions, say, table
+from marketsim.formatting import number, percent
 from marketsim.stress_tests.cascade import CHANNELS
 from marketsim.stress_tests.stress import StressResult
-from marketsim.wording import number, percent
 
 _SHOWN = 15
 

@@ -20,7 +20,7 @@ from marketsim.cli.options import (
     WorkersOption,
 )
 from marketsim.cli.terminal import progress, say, table, warn
-from marketsim.wording import estimate, percent, plural, setting
+from marketsim.formatting import estimate, percent, plural, setting
 
 if TYPE_CHECKING:
     from marketsim.experiments.sweep_result import Sweep

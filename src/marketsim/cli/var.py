@@ -11,7 +11,7 @@ from instruments.errors import InputError
 from marketsim.cli import options
 from marketsim.cli.options import ColumnOption, DecimalOption, EncodingOption, JsonOption
 from marketsim.cli.terminal import print_assumptions, say, table, warn
-from marketsim.wording import plural
+from marketsim.formatting import plural
 
 if TYPE_CHECKING:
     from marketsim.inputs.prices import PriceHistory

@@ -15,6 +15,7 @@ from marketsim.experiments.design import Design
 from marketsim.experiments.dispatch import run_all
 from marketsim.experiments.job import Job, Outcome, changed_versions, decisive_versions
 from marketsim.experiments.pools import open_pool
+from marketsim.formatting import brief
 from marketsim.report.reported import summary_html
 from marketsim.results.manifest import library_versions
 from marketsim.results.result import Result, load
@@ -22,7 +23,6 @@ from marketsim.scenario.packages import require
 from marketsim.scenario.plugins import Plugin
 from marketsim.scenario.scenario import Scenario
 from marketsim.simulation import Progress
-from marketsim.wording import brief
 
 SHOCK = "shock"
 NO_SHOCK = (

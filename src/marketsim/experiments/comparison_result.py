@@ -8,12 +8,12 @@ import polars as pl
 
 from instruments.errors import InputError
 from marketsim.experiments.sweep_result import Sweep
+from marketsim.formatting import brief
 from marketsim.report.reported import Reported, add_report
 from marketsim.results import folder as folders
 from marketsim.results.checksums import checksums
 from marketsim.results.result import Result
 from marketsim.results.summary import COSTS
-from marketsim.wording import brief
 
 LENGTH = "steps_run"
 _HEADLINES = ("failures", "insolvent", "illiquid", "final_equity", "fire_sales", "lowest_repo")

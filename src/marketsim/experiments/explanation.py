@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import polars as pl
 
 from instruments.errors import InputError, unknown
+from marketsim.formatting import brief
 from marketsim.report.reported import summary_html
 from marketsim.results.books import NOT_LOSSES, Books
 from marketsim.results.manifest import FailedInstitution
 from marketsim.results.result import Result, load
-from marketsim.wording import brief
 
 
 @dataclass(frozen=True)

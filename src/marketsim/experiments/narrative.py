@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from marketsim.experiments.event_sentences import IN_CASH, REVERSED, SENTENCES, UNOPPOSED
-from marketsim.wording import brief, plural, spaced
+from marketsim.formatting import brief, plural, spaced
 
 PARTIES_SHOWN = 4
 _FIRST = 0.2

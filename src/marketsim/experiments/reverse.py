@@ -16,10 +16,10 @@ from marketsim.experiments.dispatch import run_all
 from marketsim.experiments.job import Job
 from marketsim.experiments.pools import open_pool
 from marketsim.experiments.sweeps import seed_range
+from marketsim.formatting import brief
 from marketsim.report.reported import summary_html
 from marketsim.scenario.scenario import Scenario, Source
 from marketsim.simulation import Progress
-from marketsim.wording import brief
 
 
 @dataclass(frozen=True)

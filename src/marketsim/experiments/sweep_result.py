@@ -11,6 +11,7 @@ from instruments.arrays import Floats
 from instruments.errors import InputError, unknown
 from marketsim.experiments import intervals
 from marketsim.experiments.runs_table import FINGERPRINTS_FILE, RUNS_FILE
+from marketsim.formatting import plural
 from marketsim.inputs.files_read import FilesRead
 from marketsim.report.reported import Reported
 from marketsim.results.checksums import verify
@@ -26,7 +27,6 @@ from marketsim.results.manifest import (
     read_stored,
 )
 from marketsim.results.tables import Spool
-from marketsim.wording import plural
 
 QUANTILES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
 _NEED_CARE = {

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from marketsim.formatting import brief
 from marketsim.report.lines import SPECK, Panel, lines_by, totals_by
 from marketsim.report.run_data import RunData
 from marketsim.report.style import MONEY
-from marketsim.wording import brief
 
 
 def panels(run: RunData) -> Iterator[Panel]:

@@ -4,13 +4,13 @@ import polars as pl
 
 from marketsim.experiments.comparison_result import Comparison
 from marketsim.experiments.sweep_result import Sweep
+from marketsim.formatting import brief, clipped, estimate, plural, setting
 from marketsim.report import (
     comparison_charts,
     provenance,
 )
 from marketsim.report.page import Block, Page, Section, Table, Text, Tiles
 from marketsim.results.result import Result
-from marketsim.wording import brief, clipped, estimate, plural, setting
 
 _MOST_ROWS = 400
 _OPEN_ROWS = 60

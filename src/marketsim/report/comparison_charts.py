@@ -8,6 +8,7 @@ import polars as pl
 
 from marketsim.experiments.comparison_result import Comparison
 from marketsim.experiments.sweep_result import Sweep
+from marketsim.formatting import spaced
 from marketsim.report import distributions, losses, style, sweep_charts
 from marketsim.report.lines import Line, Panel
 from marketsim.report.marks import Mark
@@ -18,7 +19,6 @@ from marketsim.report.sweep_data import SweepData
 from marketsim.report.time_axis import TimeAxis
 from marketsim.report.timeline import Timeline
 from marketsim.results.result import Result
-from marketsim.wording import spaced
 
 _MOST_LINES = 3
 _MOST_FIGURES = 6

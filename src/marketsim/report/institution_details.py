@@ -6,10 +6,10 @@ from typing import Any
 import polars as pl
 
 from marketsim.experiments.narrative import matters, narrate, time_of_day, weigh_steps
+from marketsim.formatting import brief, cause, clipped
 from marketsim.report import balance_sheets
 from marketsim.report.run_data import RunData
 from marketsim.results.books import NOT_LOSSES
-from marketsim.wording import brief, cause, clipped
 
 _MOST_CAUSES = 8
 _STORY_STEPS = 4

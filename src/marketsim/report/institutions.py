@@ -5,11 +5,11 @@ import json
 import numpy as np
 import polars as pl
 
+from marketsim.formatting import spaced
 from marketsim.report.institution_details import details_of, fate, largest_loss, rounded
 from marketsim.report.network import notable_first
 from marketsim.report.page import Explorer, Section
 from marketsim.report.run_data import RunData
-from marketsim.wording import spaced
 
 MOST_ROWS = 12_000
 _MOST_LETTERS = 6_500_000

@@ -8,10 +8,10 @@ import numpy as np
 import polars as pl
 
 from instruments.arrays import Floats, Ints
+from marketsim.formatting import spaced
 from marketsim.report.run_data import OTHERS
 from marketsim.report.style import COLOURS, GREY
 from marketsim.report.thinning import extremes
-from marketsim.wording import spaced
 
 SPECK = 1e-3
 """An amount under this share of the largest of its kind is not drawn."""

@@ -2,13 +2,13 @@
 
 import polars as pl
 
-from marketsim import wording
+from marketsim import formatting
+from marketsim.formatting import brief
 from marketsim.report import style
 from marketsim.report.page import Chart, Section
 from marketsim.report.run_data import RunData
 from marketsim.report.style import Spec
 from marketsim.results.books import SHARE_FLOWS
-from marketsim.wording import brief
 
 _MOST_CAUSES = 16
 _REST = "all other causes"
@@ -67,7 +67,7 @@ def chart(table: pl.DataFrame, colours: dict[str, str], stacked: bool) -> Chart:
         xaxis=style.axis(
             f"Profit ({style.MONEY.lower()})", showgrid=True, zeroline=True, zerolinecolor=style.INK
         ),
-        yaxis=style.row_labels([wording.cause(each) for each in causes]),
+        yaxis=style.row_labels([formatting.cause(each) for each in causes]),
         annotations=[
             place
             | ({"y": y} if y >= 0 else {"y": 1, "yref": "paper", "yanchor": "bottom"})

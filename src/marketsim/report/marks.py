@@ -5,8 +5,8 @@ from typing import NamedTuple
 import polars as pl
 
 from clearing.failure.defaults import SCRIPTED
+from marketsim.formatting import clipped, plural, spaced
 from marketsim.results.result import Result
-from marketsim.wording import clipped, plural, spaced
 
 _MOST_REASONS = 3
 

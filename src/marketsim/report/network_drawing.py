@@ -4,9 +4,9 @@ import numpy as np
 import polars as pl
 
 from instruments.arrays import Floats
+from marketsim.formatting import plural
 from marketsim.report import network_layout, style
 from marketsim.report.style import Spec, plain
-from marketsim.wording import plural
 
 MOST_LINKS = 300
 _DISTRESS = [[0, "#cfe2f0"], [0.2, "#fdf0c4"], [0.6, "#f5b942"], [1, "#e0620d"]]

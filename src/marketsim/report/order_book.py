@@ -4,12 +4,12 @@ import numpy as np
 import polars as pl
 
 from instruments.arrays import Ints
+from marketsim.formatting import brief
 from marketsim.report import style
 from marketsim.report.page import Block, Chart, Section
 from marketsim.report.run_data import RunData
 from marketsim.report.thinning import extremes
 from marketsim.report.timeline import Timeline
-from marketsim.wording import brief
 
 _MOST_BOOKS = 2
 _MARGIN = 10

@@ -2,13 +2,13 @@
 
 from collections import Counter
 
+from marketsim.formatting import plural
 from marketsim.report import provenance
 from marketsim.report.page import Block, Chart, Page, Section, Table, Text, Tiles
 from marketsim.reproduction import claims_table
 from marketsim.reproduction.criteria import Verdict
 from marketsim.reproduction.outcome import Reproduction
 from marketsim.results.manifest import library_versions
-from marketsim.wording import plural
 
 
 def overview(found: Reproduction) -> Page:

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from marketsim.experiments.sweep_result import SweepManifest
+from marketsim.formatting import clipped
 from marketsim.report.page import Block, Items, Section, Table, Text
 from marketsim.results.manifest import Manifest
 from marketsim.scenario.layers import flattened
-from marketsim.wording import clipped
 
 TITLE = "Reproduce it"
 _MOST_SETTINGS = 3000

@@ -60,9 +60,9 @@ def add_report(folder: Path) -> None:
 
 def summary_html(title: str, sentence: str, table: "pl.DataFrame") -> str:
     """A notebook's view of a result that has no report: a sentence and a table."""
+    from marketsim.formatting import brief, spaced
     from marketsim.report.page import Page, Section, Table, Text
     from marketsim.report.render import notebook_html
-    from marketsim.wording import brief, spaced
 
     rows = [
         [cell if isinstance(cell, str) else brief(cell) for cell in row]

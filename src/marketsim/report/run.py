@@ -1,5 +1,6 @@
 """A run's report."""
 
+from marketsim.formatting import plural
 from marketsim.report import (
     institutions,
     losses,
@@ -14,7 +15,6 @@ from marketsim.report.page import Block, Page, Section, Text
 from marketsim.report.run_data import RunData
 from marketsim.report.time_axis import TimeAxis
 from marketsim.results.result import Result
-from marketsim.wording import plural
 
 
 def overview(result: Result) -> Page:

@@ -7,12 +7,12 @@ import polars as pl
 
 from clearing.bookkeeping.accounts import OUTSIDE_NAME
 from instruments.arrays import Ints
+from marketsim.formatting import clipped, listed, spaced
 from marketsim.report.marks import Mark, marks_of
 from marketsim.report.style import COLOURS, GREY
 from marketsim.report.time_axis import TimeAxis
 from marketsim.results.books import Books
 from marketsim.results.result import Result
-from marketsim.wording import clipped, listed, spaced
 
 OTHERS = "all others"
 INSIDE = pl.col("institution") != OUTSIDE_NAME

@@ -6,11 +6,11 @@ from typing import Any
 
 import polars as pl
 
+from marketsim.formatting import brief, percent, plural, setting
 from marketsim.report.page import Table, Tiles
 from marketsim.report.run_story import change, listed_assets
 from marketsim.results.result import Result
 from marketsim.results.summary import is_own
-from marketsim.wording import brief, percent, plural, setting
 
 _FIRST_FAILURES = 5
 _MOST_ROWS = 10

@@ -8,11 +8,11 @@ import polars as pl
 
 from clearing.bookkeeping.accounts import OUTSIDE_NAME
 from clearing.failure.estates import CREDITORS_CAUSE
+from marketsim.formatting import brief, listed, percent, plural
 from marketsim.report.marks import marks_of
 from marketsim.report.time_axis import TimeAxis
 from marketsim.results.books import Books
 from marketsim.results.result import Result
-from marketsim.wording import brief, listed, percent, plural
 
 _MOST_NAMED = 3
 _MOST_AS_PERCENT = 100

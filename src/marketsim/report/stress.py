@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from marketsim.formatting import brief, percent, plural, spaced
 from marketsim.report import provenance, stress_charts
 from marketsim.report.institution_details import rounded
 from marketsim.report.institutions import MOST_ROWS
@@ -9,7 +10,6 @@ from marketsim.report.network import notable_first
 from marketsim.report.page import Block, Explorer, Page, Section, Text, Tiles
 from marketsim.stress_tests.cascade import CHANNELS
 from marketsim.stress_tests.stress import StressResult
-from marketsim.wording import brief, percent, plural, spaced
 
 
 def overview(result: StressResult) -> Page:

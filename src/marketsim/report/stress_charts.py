@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from marketsim.formatting import brief, percent, spaced
 from marketsim.report import network, style
 from marketsim.report.distributions import histogram
 from marketsim.report.page import Chart
@@ -12,7 +13,6 @@ from marketsim.report.style import MONEY, Spec
 from marketsim.report.thinning import evenly
 from marketsim.stress_tests.cascade import CHANNELS
 from marketsim.stress_tests.stress import StressResult
-from marketsim.wording import brief, percent, spaced
 
 _MOST_BANKS = 30
 _MOST_RANKED = 15

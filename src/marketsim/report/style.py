@@ -6,7 +6,7 @@ from typing import Any
 
 import plotly.graph_objects as go
 
-from marketsim.wording import clipped
+from marketsim.formatting import clipped
 
 Spec = dict[str, Any]
 """A trace or a layout, in plotly's terms."""

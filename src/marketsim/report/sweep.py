@@ -5,10 +5,10 @@ from typing import Any
 import polars as pl
 
 from marketsim.experiments.sweep_result import Sweep
+from marketsim.formatting import brief, estimate, percent, plural, setting, spaced
 from marketsim.report import provenance, sweep_charts
 from marketsim.report.page import Block, Page, Section, Table, Text, Tiles
 from marketsim.report.sweep_data import ANY_FAILURE, SweepData
-from marketsim.wording import brief, estimate, percent, plural, setting, spaced
 
 _MOST_FIGURES = 8
 _MOST_KEYS = 4

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from marketsim.formatting import brief, setting, spaced
 from marketsim.report import distributions, style
 from marketsim.report.page import Chart
 from marketsim.report.style import Spec, plain
 from marketsim.report.sweep_data import SweepData
-from marketsim.wording import brief, setting, spaced
 
 _MOST_LINES = 6
 _MOST_BOXES = 16

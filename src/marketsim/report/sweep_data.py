@@ -10,8 +10,8 @@ import polars as pl
 from instruments.arrays import Floats
 from marketsim.experiments import intervals
 from marketsim.experiments.sweep_result import Sweep
+from marketsim.formatting import spaced
 from marketsim.results.summary import COSTS, is_own
-from marketsim.wording import spaced
 
 ANY_FAILURE = "any failure"
 MOST_LEVELS = 40

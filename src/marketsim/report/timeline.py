@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from clearing.failure.defaults import SCRIPTED
+from marketsim.formatting import brief, spaced
 from marketsim.report import style
 from marketsim.report.lines import Line, Panel
 from marketsim.report.marks import Mark
@@ -16,7 +17,6 @@ from marketsim.report.series import FLOWS, panels, prices_differ
 from marketsim.report.style import Spec, plain
 from marketsim.report.thinning import MOST_POINTS
 from marketsim.report.time_axis import TimeAxis
-from marketsim.wording import brief, spaced
 
 MOST_MARKS = 12
 _MOST_BARS = 400

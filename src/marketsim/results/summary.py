@@ -43,7 +43,7 @@ def _checked(author: object, figures: object, taken: set[str]) -> list[tuple[str
     return [(k, v.item() if isinstance(v, np.generic) else v) for k, v in figures.items()]
 
 
-class Tally:
+class RunningSummary:
     def __init__(self, stage: Stage) -> None:
         self._stage, self._system = stage, stage.system
         self._opening = stage.system.ledger.balance_sheet()

@@ -15,8 +15,8 @@ from marketsim.inputs.banking_system import BankingSystem
 from marketsim.scenario.idle_terms import idle_terms
 from marketsim.scenario.input_files import InputFiles
 from marketsim.scenario.layers import Layer, locate, merge
-from marketsim.scenario.parts import Parts
 from marketsim.scenario.problems import Problems, must_be
+from marketsim.scenario.registry import TypeRegistry
 from marketsim.scenario.schema import AssetPlan, ContractPlan, Placement, Plan, RunSettings
 from marketsim.scenario.sizes import MOST_ASSETS, check_sizes
 from marketsim.scenario.table_settings import GivenBanks, TableSettings
@@ -43,10 +43,15 @@ class _Unchecked:
 
 class Checker:
     def __init__(
-        self, parts: Parts, layers: Sequence[Layer], problems: Problems, files: InputFiles
+        self, registry: TypeRegistry, layers: Sequence[Layer], problems: Problems, files: InputFiles
     ) -> None:
-        self._parts, self._layers, self._problems, self._files = parts, layers, problems, files
-        self._names: dict[str, Any] = {"contract type": parts.families["contract type"]}
+        self._registry, self._layers, self._problems, self._files = (
+            registry,
+            layers,
+            problems,
+            files,
+        )
+        self._names: dict[str, Any] = {"contract type": registry.families["contract type"]}
 
     def plan(self, document: dict[str, Any], data: BankingSystem | None) -> Plan:
         problems, top = self._problems, dict(document)
@@ -102,8 +107,8 @@ class Checker:
             {key: each for key, each in planned_contracts.items() if each},
             {key: each for key, each in script.items() if each},
             strategies,
-            self._parts.figures,
-            self._parts.packages,
+            self._registry.figures,
+            self._registry.packages,
             given,
         )
         check_sizes(plan, problems)
@@ -123,7 +128,7 @@ class Checker:
         banks = problems.table(
             populations[settings.population], ("populations", settings.population)
         )
-        kind = self._parts.families["population type"].get(str(banks.get("type")), Banks)
+        kind = self._registry.families["population type"].get(str(banks.get("type")), Banks)
         if not issubclass(kind, Banks):
             problems.add((*place, "population"), f"must name banks, not a {kind.type} population")
         populations[settings.population] = banks | {"count": len(data.banks), "names": data.banks}
@@ -165,7 +170,7 @@ class Checker:
 
     def _typed(self, family: str, value: Any, place: Place) -> tuple[Any, dict[str, Any]]:
         """The class that a table's `type` names, and the rest of the table."""
-        table, known = self._problems.table(value, place), self._parts.families[family]
+        table, known = self._problems.table(value, place), self._registry.families[family]
         name = table.pop("type", None)
         try:
             if isinstance(name, str) and name in known:
@@ -234,7 +239,7 @@ class Checker:
             venue_type, rest = self._typed("venue type", written, (*place, "venue"))
             if venue_type is not None:
                 # Settings under a type's name apply to it alone, so a parameter can pick the type.
-                kinds, own = self._parts.families["venue type"], venue_type.Settings.model_fields
+                kinds, own = self._registry.families["venue type"], venue_type.Settings.model_fields
                 tables = [k for k, v in rest.items() if isinstance(v, dict) and k not in own]
                 apart = {key: rest.pop(key) for key in tables if key in kinds}
                 rest = apart.get(venue_type.type, {}) | rest

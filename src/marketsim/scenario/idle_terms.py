@@ -7,14 +7,14 @@ from instruments.contracts import Contract
 from instruments.default_fund import DefaultFund
 from instruments.errors import where_defined
 from instruments.fund_shares import FundShare
-from instruments.loans import Claim
+from instruments.loans import Receivable
 from instruments.margin_accounts import InitialMargin, VariationMargin
 from instruments.pensions import PensionPromise
 from instruments.swaps import InterestRateSwap
 from marketsim.scenario.schema import Placement
 
 _NO_INTEREST = (
-    Claim,
+    Receivable,
     DefaultFund,
     FundShare,
     HeldToMaturity,

@@ -13,7 +13,7 @@ from typing import Any
 
 from instruments.errors import InputError
 from marketsim.results.manifest import PluginPackage
-from marketsim.scenario.blame import describe, line_of
+from marketsim.scenario.plugin_errors import describe, line_of
 
 ENTRY_POINT_GROUP = "marketsim.plugins"
 

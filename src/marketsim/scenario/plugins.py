@@ -9,7 +9,7 @@ from pathlib import Path
 from types import ModuleType
 
 from instruments.errors import InputError
-from marketsim.scenario.blame import describe, line_of
+from marketsim.scenario.plugin_errors import describe, line_of
 from marketsim.scenario.toml_file import read_text
 
 

@@ -10,8 +10,8 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from instruments.errors import InputError, unknown
-from marketsim.scenario.blame import line_of
 from marketsim.scenario.layers import Layer, abridged, locate, plain
+from marketsim.scenario.plugin_errors import line_of
 from marketsim.scenario.toml_file import Place
 
 ModelT = TypeVar("ModelT", bound=BaseModel)

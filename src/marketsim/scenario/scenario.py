@@ -16,16 +16,16 @@ from marketsim.inputs import stored
 from marketsim.inputs.banking_system import BankingSystem
 from marketsim.inputs.files_read import FilesRead, file_read
 from marketsim.scenario import catalog
-from marketsim.scenario.blame import blame, files_of, original
 from marketsim.scenario.checking import TOP_KEYS, Checker
 from marketsim.scenario.figures import Figure
 from marketsim.scenario.input_files import InputFiles, anchor_paths, named_files
 from marketsim.scenario.layers import MOST_NESTING, Layer, merge, placed, plain
 from marketsim.scenario.packages import imported_files
 from marketsim.scenario.parameters import Parameter, Parameters, Value
-from marketsim.scenario.parts import Part, Parts
+from marketsim.scenario.plugin_errors import files_of, locate_error, original
 from marketsim.scenario.plugins import Plugin
 from marketsim.scenario.problems import Problems, must_be
+from marketsim.scenario.registry import Extension, TypeRegistry
 from marketsim.scenario.schema import FORMAT, Plan
 from marketsim.scenario.sources import source_of
 from marketsim.scenario.table_settings import TableSettings
@@ -55,7 +55,7 @@ class Scenario:
         document: Mapping[str, Any],
         *,
         name: str = "scenario",
-        parts: Iterable[Part] = (),
+        parts: Iterable[Extension] = (),
         banks: BankingSystem | None = None,
     ) -> None:
         self.name = name
@@ -111,7 +111,7 @@ class Scenario:
         anchor_paths(changed._layers[-1].document, Path())
         return changed
 
-    def with_parts(self, parts: Iterable[Part]) -> "Scenario":
+    def with_parts(self, parts: Iterable[Extension]) -> "Scenario":
         """The same scenario with more of your own types or figures."""
         changed = copy.copy(self)
         changed.parts += tuple(parts)
@@ -150,12 +150,12 @@ class Scenario:
         return {**self._layer_files, **plugins, **given, **self._resolved.data_files}
 
     @contextmanager
-    def _blaming_plugins(self) -> Iterator[None]:
+    def _locating_plugin_errors(self) -> Iterator[None]:
         """Report an error that came through a plug-in as bad input, with its file and line."""
         try:
             yield
         except (Exception, SystemExit) as error:
-            if found := blame(original(error), self._user_code()):
+            if found := locate_error(original(error), self._user_code()):
                 raise InputError(found[0]) from found[1]
             raise
 
@@ -205,10 +205,10 @@ class Scenario:
         for name in [key for key in document if key in parameters.values and key not in TOP_KEYS]:
             problems.add((name,), "is a parameter: move it under [params]")
             del document[name]
-        parts = Parts([plugin.load() for plugin in self.plugins], self.parts)
+        parts = TypeRegistry([plugin.load() for plugin in self.plugins], self.parts)
         checker = Checker(parts, self._layers, problems, self._files)
         named = named_files(document)
-        with self._blaming_plugins(), parts.minding_clashes():
+        with self._locating_plugin_errors(), parts.minding_clashes():
             plan = checker.plan(document, data)
         idle = tables.without_effect(data, self._layers)
         return _Resolved(plan, parameters, self._files.origins(named), idle)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from marketsim.scenario.figures import Figure
-from marketsim.scenario.parts import Part
+from marketsim.scenario.registry import Extension
 
 
-def source_of(part: Part) -> str:
+def source_of(part: Extension) -> str:
     """Its name, with its code and the values that the code uses, as far as they can be found."""
     return (
         part.name + _code(part.function) if isinstance(part, Figure) else repr(part) + _code(part)

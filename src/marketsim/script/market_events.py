@@ -20,9 +20,9 @@ from instruments.terms import (
     Steps,
     listed,
 )
+from marketsim.formatting import plural
 from marketsim.script.event import Event, Process, a_step_later
 from marketsim.script.stage import Stage
-from marketsim.wording import plural
 
 
 class AssetEvent(Event):

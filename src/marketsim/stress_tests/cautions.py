@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from marketsim.formatting import plural
 from marketsim.inputs.banking_system import BankingSystem
 from marketsim.stress_tests.cascade import Cascade
 from marketsim.stress_tests.model import defaults_on_breach, has_fire_sales
 from marketsim.stress_tests.options import StressOptions
-from marketsim.wording import plural
 
 
 def cautions(

@@ -14,6 +14,7 @@ import polars as pl
 
 from clearing.failure.write_downs import PAID_IN_FULL
 from instruments.errors import InputError
+from marketsim.formatting import plural
 from marketsim.inputs.banking_system import BankingSystem
 from marketsim.inputs.export import write_csv
 from marketsim.inputs.options import DEFAULT_OPTIONS, ReadOptions
@@ -31,7 +32,6 @@ from marketsim.stress_tests.cascade import CHANNELS, Cascade, run_cascade
 from marketsim.stress_tests.cautions import cautions
 from marketsim.stress_tests.graphml import write_graphml
 from marketsim.stress_tests.options import StressOptions
-from marketsim.wording import plural
 
 _TABLES = ("results", "ranking", "ensemble")
 _NETWORK_FILE = "network.graphml"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from instruments.errors import InputError
-from marketsim.scenario.parts import Part, family_of
+from marketsim.scenario.registry import Extension, family_of
 from marketsim.testing import actors, contracts, securities
 from marketsim.testing.trial import Trial
 
@@ -28,7 +28,7 @@ def faults(
     terms: Mapping[str, Any] | None = None,
     *,
     scenario: Mapping[str, Any] | None = None,
-    parts: Iterable[Part] = (),
+    parts: Iterable[Extension] = (),
 ) -> list[str]:
     """Everything that a type is found to get wrong, each with its file and line.
 
@@ -64,7 +64,7 @@ def check(
     terms: Mapping[str, Any] | None = None,
     *,
     scenario: Mapping[str, Any] | None = None,
-    parts: Iterable[Part] = (),
+    parts: Iterable[Extension] = (),
 ) -> None:
     """Raise an `AssertionError` that lists the `faults` of a type, if it has any."""
     __tracebackhide__ = True

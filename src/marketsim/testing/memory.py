@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.scenario.blame import methods_of, users_classes
+from marketsim.scenario.plugin_errors import methods_of, users_classes
 
 
 class Memory:

@@ -13,9 +13,9 @@ from clearing.bookkeeping.accounts import OUTSIDE_NAME
 from instruments.errors import InputError
 from instruments.terms import Terms
 from marketsim.results.result import Result
-from marketsim.scenario.blame import describe, files_of, line_of, original, place_of
 from marketsim.scenario.layers import Layer, merge, plain
-from marketsim.scenario.parts import Part, Parts
+from marketsim.scenario.plugin_errors import describe, files_of, line_of, original, place_of
+from marketsim.scenario.registry import Extension, TypeRegistry
 from marketsim.scenario.scenario import Scenario
 from marketsim.simulation import Simulation
 from marketsim.testing.memory import Memory
@@ -36,12 +36,16 @@ class _Names(list[str]):
 
 class Trial:
     def __init__(
-        self, kind: Any, terms: Mapping[str, Any], overlay: Mapping[str, Any], parts: Iterable[Part]
+        self,
+        kind: Any,
+        terms: Mapping[str, Any],
+        overlay: Mapping[str, Any],
+        parts: Iterable[Extension],
     ) -> None:
         if not (isinstance(terms, Mapping) and isinstance(overlay, Mapping)):
             raise InputError("terms and scenario: write each as a dict, like {'strike': 1.0}")
         self.kind, self._parts = kind, [kind, *parts]
-        Parts(given=self._parts)
+        TypeRegistry(given=self._parts)
         self.memory = Memory(kind)
         self.terms: Table = plain(terms, "terms") | {"type": kind.type}
         self._overlay = Layer.of("scenario", overlay, {}, 1).document

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import marketsim
-from marketsim.scenario.parts import built_in
+from marketsim.scenario.registry import built_in
 from tiny import BOOK, asset, equity, event, holder, near, order, run, shock, simulation
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import marketsim
 from marketsim.scenario.idle_terms import idle_terms
-from marketsim.scenario.parts import built_in
+from marketsim.scenario.registry import built_in
 from marketsim.scenario.schema import Placement
 
 EXAMPLES = {"coupon": 0.04, "dividend_yield": 0.04, "spread": 0.02, "swing": 0.02, "gate": 0.25}

@@ -6,10 +6,10 @@ import pytest
 
 import marketsim
 import stories
+from marketsim.formatting import brief
 from marketsim.report.page import Explorer
 from marketsim.report.thinning import extremes
 from marketsim.report.time_axis import TimeAxis
-from marketsim.wording import brief
 from tiny import BOOK, asset, event, holder, loan, near, order, run, shock
 
 

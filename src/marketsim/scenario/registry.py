@@ -18,11 +18,11 @@ from instruments.securities import Cash, Security
 from instruments.terms import Terms
 from marketsim.results.manifest import PluginPackage
 from marketsim.scenario import packages
-from marketsim.scenario.blame import files_of, place_of
 from marketsim.scenario.figures import Figure
+from marketsim.scenario.plugin_errors import files_of, place_of
 from marketsim.script.event import Event
 
-Part = type | Figure
+Extension = type | Figure
 
 _BASES: dict[str, type] = {
     "asset type": Security,
@@ -52,8 +52,8 @@ def built_in() -> list[type]:
 class Family(Mapping[str, Any]):
     """One family's classes by `type`. A name that it lacks is looked for in the packages."""
 
-    def __init__(self, label: str, parts: "Parts") -> None:
-        self.label, self._parts = label, parts
+    def __init__(self, label: str, registry: "TypeRegistry") -> None:
+        self.label, self._registry = label, registry
         self.own: dict[str, type] = {}
         self.named: set[str] = set()
 
@@ -70,11 +70,13 @@ class Family(Mapping[str, Any]):
             )
         if not offers:
             raise KeyError(name)
-        self._parts.use(offers[0][1])
+        self._registry.use(offers[0][1])
         return _sound(offers[0][0])
 
     def __iter__(self) -> Iterator[str]:
-        offered = (_name(part) for part, _ in self._parts.offered if family_of(part) == self.label)
+        offered = (
+            _name(part) for part, _ in self._registry.offered if family_of(part) == self.label
+        )
         return iter(dict.fromkeys([*self.own, *filter(None, offered)]))
 
     def __len__(self) -> int:
@@ -83,27 +85,27 @@ class Family(Mapping[str, Any]):
     def offers(self, name: str) -> list[tuple[Any, packages.Package]]:
         found = {
             part: package
-            for part, package in self._parts.offered
+            for part, package in self._registry.offered
             if family_of(part) == self.label and _name(part) == name
         }
         return list(found.items())
 
     def missing(self, name: object) -> tuple[str, BaseException | None]:
         """Say that a type is unknown, with whatever may have kept it out."""
-        faults = self._parts.installed[1]
+        faults = self._registry.installed[1]
         untyped = (
             f'{place_of(kind)}: {kind.__name__} does not name itself: write type = "..." in it'
-            for kind in self._parts.untyped
+            for kind in self._registry.untyped
             if family_of(kind) == self.label and not kind.__subclasses__()
         )
         lines = [unknown(self.label, name, self), *untyped, *map(str, faults)]
         return "\n  ".join(lines), faults[0].__cause__ if faults else None
 
 
-class Parts:
+class TypeRegistry:
     """Classes by family and `type`. Each scenario has its own, so plug-ins affect no other."""
 
-    def __init__(self, modules: Iterable[ModuleType] = (), given: Iterable[Part] = ()) -> None:
+    def __init__(self, modules: Iterable[ModuleType] = (), given: Iterable[Extension] = ()) -> None:
         self.families = {label: Family(label, self) for label in _BASES}
         self.figures: dict[str, Figure] = {}
         self.packages: list[PluginPackage] = []
@@ -125,7 +127,7 @@ class Parts:
         return packages.installed()
 
     @cached_property
-    def offered(self) -> list[tuple[Part, packages.Package]]:
+    def offered(self) -> list[tuple[Extension, packages.Package]]:
         return [(part, each) for each in self.installed[0] for part in _parts_in(each.contents)]
 
     def use(self, package: packages.Package) -> None:
@@ -161,7 +163,7 @@ class Parts:
             if package.record in self.packages or not used_only
         ]
 
-    def _add(self, part: Part, origin: str = "parts") -> None:
+    def _add(self, part: Extension, origin: str = "parts") -> None:
         if isinstance(part, Figure):
             if self.figures.setdefault(part.name, part) is not part:
                 raise InputError(f"{origin}: two figures are named {part.name!r}: rename one")
@@ -200,7 +202,7 @@ def _sound(kind: Any) -> type:
     return kind  # type: ignore[no-any-return]
 
 
-def _parts_in(contents: object) -> list[Part]:
+def _parts_in(contents: object) -> list[Extension]:
     """The types that a module defines, or gathers from the rest of its package, and its figures."""
     if not isinstance(contents, ModuleType):
         return [each for each in [contents] if isinstance(each, type | Figure)]

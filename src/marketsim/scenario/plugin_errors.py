@@ -76,7 +76,7 @@ def line_of(error: BaseException, files: Collection[str]) -> str | None:
     return next((f"{file}, line {line}" for file, line in reversed(lines) if file in files), None)
 
 
-def blame(error: BaseException, files: Collection[str]) -> tuple[str, BaseException] | None:
+def locate_error(error: BaseException, files: Collection[str]) -> tuple[str, BaseException] | None:
     """An error with its place in these files, and its cause. None if they have no part in it."""
     if place := line_of(error, files):
         return f"{place}: {describe(error)}", error
