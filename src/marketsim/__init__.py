@@ -73,8 +73,8 @@ if TYPE_CHECKING:
     from marketsim.inputs.stress_tables import read_banking_system as read_banking_system
     from marketsim.reproduction.outcome import Reproduction as Reproduction
     from marketsim.reproduction.running import reproduce as reproduce
-    from marketsim.results.result import Result as Result
-    from marketsim.results.result import load as load
+    from marketsim.run_result import Result as Result
+    from marketsim.run_result import load as load
     from marketsim.scenario.figures import figure as figure
     from marketsim.scenario.scenario import Scenario as Scenario
     from marketsim.script.event import Event as Event

@@ -39,7 +39,7 @@ MODULES = {
     "marketsim.inputs.stress_tables": "read_banking_system",
     "marketsim.reproduction.outcome": "Reproduction",
     "marketsim.reproduction.running": "reproduce",
-    "marketsim.results.result": "Result load",
+    "marketsim.run_result": "Result load",
     "marketsim.scenario.figures": "figure",
     "marketsim.scenario.scenario": "Scenario",
     "marketsim.script.event": "Event",

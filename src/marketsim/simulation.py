@@ -17,8 +17,8 @@ from marketsim.results.manifest import (
     library_versions,
 )
 from marketsim.results.recorder import Recorder
-from marketsim.results.result import Result
 from marketsim.results.summary import YIELDING, RunningSummary
+from marketsim.run_result import Result
 from marketsim.run_warnings import DivergenceWatch, closing_warnings
 from marketsim.scenario.scenario import Scenario, Source
 from marketsim.scenario.schema import Plan, Record

@@ -21,7 +21,7 @@ from instruments.arrays import Floats
 from instruments.errors import InputError, unknown
 from instruments.labels import column_names, row_dates
 from marketsim.inputs.prices import PriceHistory
-from marketsim.results.result import Result
+from marketsim.run_result import Result
 
 __all__ = [
     "autocorrelation",

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import polars as pl
 
     from marketsim.experiments.explanation import Explanation
-    from marketsim.results.result import Result
+    from marketsim.run_result import Result
 
 _STEPS_SHOWN = 12
 
@@ -40,7 +40,7 @@ def explain(
     """Say why an institution failed, or split the loss by channel."""
     from marketsim.experiments import explanation
     from marketsim.results.books import Books
-    from marketsim.results.result import load
+    from marketsim.run_result import load
 
     result = load(folder)
     if result.summary.get("diverged"):
@@ -137,7 +137,7 @@ def _explain_system(
 def _print_chain(found: "Explanation", step_hours: float, everything: bool) -> None:
     import polars as pl
 
-    from marketsim.experiments.narrative import PARTIES_SHOWN, matters, narrate, time_of_day
+    from marketsim.report.narrative import PARTIES_SHOWN, matters, narrate, time_of_day
 
     events = found.chain.with_columns(institution=pl.lit(found.institution))
     events = events if everything else events.filter(matters(pl.lit(found.opening_equity)))
@@ -169,7 +169,7 @@ def _print_chain(found: "Explanation", step_hours: float, everything: bool) -> N
 
 def _steps_by_weight(found: "Explanation", events: "pl.DataFrame") -> list[int]:
     """The steps worth telling, those that matter most first."""
-    from marketsim.experiments.narrative import weigh_steps
+    from marketsim.report.narrative import weigh_steps
 
     weighed = weigh_steps(events.lazy()).sort("weight", "step", descending=True).collect()
     # Prices can ruin an institution with no event of its own, so its worst steps count too.

@@ -64,10 +64,10 @@ def reproduce(
             print("\nStopped. Finished runs are kept: the same command resumes.", file=sys.stderr)
             raise typer.Exit(130) from None
         summaries[name] = result.summary
-        errors.update(result._errors)
+        errors.update(result._data.errors)
         if not as_json:
             _print_reproduction(result)
-        for message, count in result._errors.most_common(5):
+        for message, count in result._data.errors.most_common(5):
             warn([f"{name}: {plural(count, 'run')} raised {message}"])
         report.finish(result.folder, no_report, open_report, quiet=as_json)
     if as_json:
@@ -77,18 +77,20 @@ def reproduce(
 
 
 def _print_reproduction(result: "Reproduction") -> None:
-    from marketsim.reproduction import claims_table
-    from marketsim.reproduction.criteria import Verdict
+    from marketsim.results import claims_table
+    from marketsim.results.claims_table import Verdict
 
-    findings = result._findings
+    judged_claims = result._data.claims
     say(result.name, bold=True)
     say(f"{result.paper.citation}\n")
-    rows = ([text.replace("; ", ";\n") for text in claims_table.cells(each)] for each in findings)
+    rows = (
+        [text.replace("; ", ";\n") for text in claims_table.cells(each)] for each in judged_claims
+    )
     table([header.lower() for header in claims_table.HEADERS], rows, text="01234")
-    for finding in findings:
-        if finding.note:
-            say(f"{finding.claim}: {finding.note}")
-    say(f"Claims: {claims_table.tally(findings)}. {result._extent}.", bold=True)
-    if not result.full and any(each.verdict is Verdict.INCONCLUSIVE for each in findings):
+    for judged in judged_claims:
+        if judged.note:
+            say(f"{judged.claim}: {judged.note}")
+    say(f"Claims: {claims_table.tally(judged_claims)}. {result._data.extent}.", bold=True)
+    if not result.full and any(each.verdict is Verdict.INCONCLUSIVE for each in judged_claims):
         say("--full uses the paper's run counts, which may settle what is inconclusive.")
     say(f"The files are in {result.folder}")

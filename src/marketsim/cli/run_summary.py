@@ -4,7 +4,7 @@ from marketsim.cli.terminal import filled, print_assumptions, say, table
 from marketsim.formatting import plural, setting
 from marketsim.report import run_outcome, run_story
 from marketsim.report.time_axis import TimeAxis
-from marketsim.results.result import Result
+from marketsim.run_result import Result
 
 
 def print_run(result: Result) -> None:

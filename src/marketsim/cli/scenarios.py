@@ -97,8 +97,8 @@ def run(
     """Run a scenario, print what happened, and save its tables."""
     from marketsim.cli.run_summary import print_run
     from marketsim.inputs.stored import INPUTS_FILE
-    from marketsim.results.result import earlier_run, require_same_run, run_files
     from marketsim.results.tables import SCHEMAS
+    from marketsim.run_result import earlier_run, require_same_run, run_files
     from marketsim.scenario.scenario import Scenario
     from marketsim.simulation import Simulation
 

@@ -138,7 +138,7 @@ def stress(
     arguments = dict(locals())
     from marketsim.cli.stress_summary import print_stress
     from marketsim.inputs.files_read import file_read
-    from marketsim.results.result import earlier_run
+    from marketsim.run_result import earlier_run
     from marketsim.stress_tests import stress as stress_tests
     from marketsim.stress_tests.options import StressOptions
 

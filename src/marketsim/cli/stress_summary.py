@@ -4,7 +4,7 @@ import polars as pl
 
 from marketsim.cli.terminal import print_assumptions, say, table
 from marketsim.formatting import number, percent
-from marketsim.stress_tests.cascade import CHANNELS
+from marketsim.results.stress_data import CHANNELS
 from marketsim.stress_tests.stress import StressResult
 
 _SHOWN = 15

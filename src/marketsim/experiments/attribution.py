@@ -12,13 +12,12 @@ import polars as pl
 
 from instruments.errors import InputError
 from marketsim.experiments.design import Design
-from marketsim.experiments.dispatch import run_all
+from marketsim.experiments.dispatch import open_pool, run_all
 from marketsim.experiments.job import Job, Outcome, changed_versions, decisive_versions
-from marketsim.experiments.pools import open_pool
 from marketsim.formatting import brief
 from marketsim.report.reported import summary_html
 from marketsim.results.manifest import library_versions
-from marketsim.results.result import Result, load
+from marketsim.run_result import Result, load
 from marketsim.scenario.packages import require
 from marketsim.scenario.plugins import Plugin
 from marketsim.scenario.scenario import Scenario

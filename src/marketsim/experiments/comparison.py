@@ -9,13 +9,16 @@ import numpy as np
 import polars as pl
 
 from instruments.errors import InputError
-from marketsim.experiments import intervals
-from marketsim.experiments.comparison_result import LENGTH, Comparison
-from marketsim.experiments.sweep_result import SWEEP_FILE, Sweep, SweepManifest, load_sweep
+from marketsim.experiments.comparison_result import Comparison
+from marketsim.experiments.sweep_result import Sweep, load_sweep
+from marketsim.results import intervals
+from marketsim.results.comparison_data import LENGTH
 from marketsim.results.fingerprint import parting
+from marketsim.results.folder import SWEEP_FILE
 from marketsim.results.manifest import Manifest
-from marketsim.results.result import Result, load
 from marketsim.results.summary import COSTS, is_own
+from marketsim.results.sweep_data import SweepManifest
+from marketsim.run_result import Result, load
 from marketsim.scenario.layers import flattened
 
 Subject = Result | Sweep | str | os.PathLike[str]

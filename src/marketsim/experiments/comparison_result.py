@@ -1,133 +1,26 @@
-"""What a comparison found."""
+"""`Comparison`: a finished comparison that can save itself and write its report."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
-
-import polars as pl
+from typing import TYPE_CHECKING
 
 from instruments.errors import InputError
-from marketsim.experiments.sweep_result import Sweep
-from marketsim.formatting import brief
 from marketsim.report.reported import Reported, add_report
 from marketsim.results import folder as folders
 from marketsim.results.checksums import checksums
-from marketsim.results.result import Result
-from marketsim.results.summary import COSTS
+from marketsim.results.comparison_data import ComparisonData
+from marketsim.results.sweep_data import SweepData
 
-LENGTH = "steps_run"
-_HEADLINES = ("failures", "insolvent", "illiquid", "final_equity", "fire_sales", "lowest_repo")
+if TYPE_CHECKING:
+    from marketsim.report.page import Page
+
 _TABLES = {f"{name}.parquet": name for name in ("settings", "partings", "outcomes")}
 
 
 @dataclass(frozen=True)
-class Comparison(Reported):
+class Comparison(ComparisonData, Reported):
     """Differences are b less a. `keys` are the varied settings, which head each row."""
-
-    _pages = "comparison"
-
-    _subjects: tuple[Result | Sweep, Result | Sweep] = field(repr=False)
-    keys: list[str]
-    settings: pl.DataFrame
-    """Each setting that differs, with its value in a and in b."""
-    partings: pl.DataFrame
-    """For each pair of runs, the steps between which they part; null if they never do."""
-    outcomes: pl.DataFrame
-    """For each figure: the pairs, both means, and the difference with its 95% interval."""
-    unpaired: int = 0
-    """Runs left out because they raised an error, or have no partner."""
-    own_figures: tuple[str, ...] = ()
-    """Of two sweeps, the figures that the scenario or the user added."""
-    only_in_a: tuple[str, ...] = ()
-    """Of two single runs, the institutions that fail in a and not in b."""
-    only_in_b: tuple[str, ...] = ()
-
-    @property
-    def costs(self) -> pl.DataFrame:
-        """The outcomes that measure what a policy cost."""
-        return self.outcomes.filter(pl.col("figure").is_in(COSTS))
-
-    @property
-    def _of_stress_tests(self) -> bool:
-        """Their own equity keeps debts at face value. In the engine's, interbank losses net out."""
-        return all(isinstance(e, Result) and "equity_after" in e.summary for e in self._subjects)
-
-    @property
-    def _divergences(self) -> list[str]:
-        """A warning for each side whose figures a divergence has spoilt."""
-        said = []
-        for side, each in zip("AB", self._subjects, strict=True):
-            if isinstance(each, Sweep):
-                said += [f"in {side}, {text}" for text in each.warnings if "diverged" in text]
-            elif each.summary.get("diverged"):
-                said.append(f"{side} diverged, so its final figures mean nothing")
-        return said
-
-    def _setting_rows(self, everything: bool = False) -> list[list[str]]:
-        """In short, a population, asset, contract or event that one side lacks is a single row."""
-        rows: list[tuple[str, str | None, str | None]] = self.settings.rows()
-        if not everything:
-            added = {
-                key.removesuffix(".type"): (a, b)
-                for key, a, b in rows
-                if key.endswith(".type") and None in (a, b)
-            }
-            short = {}
-            for key, a, b in rows:
-                tables = (key[:end] for end, letter in enumerate(key) if letter == ".")
-                table = next((each for each in tables if each in added and None in (a, b)), key)
-                short[table] = added.get(table, (a, b))
-            rows = [(key, a, b) for key, (a, b) in short.items()]
-        return [["not set" if cell is None else cell for cell in row] for row in rows]
-
-    def _main_outcomes(self, everything: bool = False) -> pl.DataFrame:
-        """The outcomes worth showing, costs apart. Of sweeps with many points, the headlines."""
-        figure = pl.col("figure")
-        wanted = figure.is_in([*_HEADLINES, *self.own_figures]) | figure.str.starts_with("failed_")
-        if not self.keys or everything:
-            wanted = ~figure.is_in(COSTS) & (figure != LENGTH)
-        if self._of_stress_tests and not everything:
-            wanted &= ~figure.is_in(["opening_equity", "final_equity", "estate_surplus"])
-        if not everything:
-            either = pl.col("a").fill_null(0) + pl.col("b").fill_null(0)
-            wanted &= ~(figure.str.starts_with("failed_") & (either.sum().over("figure") == 0))
-        return self.outcomes.filter(wanted)
-
-    def _headline(self) -> str:
-        """Failures and losses on both sides. Sweeps over a parameter have no one such figure."""
-        if self.keys:
-            return ""
-        both = {name: ends for name, *ends in self.outcomes.select("figure", "a", "b").rows()}
-        a, b = map(brief, both["failures"])
-        mean = "" if isinstance(self._subjects[0], Result) else ", on average"
-        said = f"go from {a} in A to {b} in B" if a != b else f"are {a} in both"
-        text = f"Failures {said}{mean}."
-        gated = both.get("funds_gated", [None])
-        if any(gated):
-            text += f" Gated funds go from {brief(gated[0])} to {brief(gated[1])}."
-        who, opening, final = "Banks and funds", both["opening_equity"], both["final_equity"]
-        if self._of_stress_tests:
-            who, opening, final = "Banks", both["equity_before"], both["equity_after"]
-        if all(opening) and None not in final and not self._divergences:
-            a, b = (
-                f"{'lose' if start >= end else 'gain'} {brief(abs(start - end))}"
-                for start, end in zip(opening, final, strict=True)
-            )
-            text += f" {who} {a} in A, and {b} in B."
-        return text
-
-    def _parting_sentence(self) -> str:
-        parted, pairs = self.partings.drop_nulls("earliest"), len(self.partings)
-        steps = sorted(parted["earliest"].to_list() + parted["latest"].to_list())
-        if not steps:
-            if self._divergences:
-                return "They are the same for as long as both run."
-            return "They never part: prices, holdings and contracts are the same at every step."
-        first, median, last = steps[0], steps[(len(steps) - 1) // 2], steps[-1]
-        when = f"at step {first}" if first == last else f"between steps {first} and {last}"
-        if pairs == 1:
-            return f"They part {when}." if last else "They differ from the opening."
-        return f"{len(parted):,} of {pairs:,} pairs part, {when} (median {median})."
 
     def save(
         self, folder: str | os.PathLike[str], *, overwrite: bool = False, report: bool = True
@@ -135,7 +28,7 @@ class Comparison(Reported):
         """Write the tables and the report. A folder that holds anything else is refused."""
         path = Path(folder).expanduser()
         names = folders.contents(path)
-        compared = (e.folder if isinstance(e, Sweep) else e._folder for e in self._subjects)
+        compared = (e.folder if isinstance(e, SweepData) else e._folder for e in self._subjects)
         if any(each and each.resolve() == path.resolve() for each in compared):
             raise InputError(f"{path}: is one of the two that are compared: choose another folder")
         inputs = {**self._subjects[0]._inputs, **self._subjects[1]._inputs}
@@ -153,3 +46,13 @@ class Comparison(Reported):
         if report:
             add_report(path)
         return path
+
+    def _overview(self) -> "Page":
+        from marketsim.report import comparison
+
+        return comparison.overview(self)
+
+    def _full_page(self) -> "Page":
+        from marketsim.report import comparison
+
+        return comparison.page(self)

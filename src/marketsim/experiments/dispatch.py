@@ -4,17 +4,40 @@ import itertools
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from contextlib import contextmanager
 from typing import Any
 
 import cloudpickle
+import loky
 
 from instruments.errors import InputError
+from marketsim._forks import require_polars
 from marketsim.experiments.job import BAD_INPUT, TASK_SECONDS, Job, Outcome, perform
-from marketsim.experiments.pools import Pool, unreachable
+from marketsim.experiments.pools import LocalPool, Pool, unreachable
 from marketsim.simulation import Progress
 
 TRIES_ALONE = 2
 _DIED = "its worker died each time it ran: it may need more memory than a worker can have"
+
+
+@contextmanager
+def open_pool(workers: int | None, scheduler: str | None) -> Iterator[Pool]:
+    """By default, a process for each core. With no workers, runs are done in this process."""
+    if workers is not None and scheduler is not None:
+        raise InputError("--workers and --scheduler: give one of the two")
+    if workers is not None and not 0 <= workers <= 1024:
+        raise InputError(f"--workers: must be from 0 to 1024, not {workers}")
+    require_polars()
+    if scheduler is not None:
+        from marketsim.experiments.cluster import DaskPool
+
+        pool: Pool = DaskPool(scheduler)
+    else:
+        pool = Pool() if workers == 0 else LocalPool(workers or loky.cpu_count())
+    try:
+        yield pool
+    finally:
+        pool.close()
 
 
 def dispatch(job: Job, runs: Iterable[int], pool: Pool) -> Iterator[list[Outcome]]:

@@ -10,7 +10,7 @@ from marketsim.formatting import brief
 from marketsim.report.reported import summary_html
 from marketsim.results.books import NOT_LOSSES, Books
 from marketsim.results.manifest import FailedInstitution
-from marketsim.results.result import Result, load
+from marketsim.run_result import Result, load
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Where runs are done: in this process, in local processes, or on a Dask cluster."""
+"""Pools that do runs in this process or in local worker processes."""
 
 import gc
 import importlib
@@ -6,16 +6,15 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any
 
 import loky
 
 from instruments.errors import InputError
-from marketsim._forks import require_polars
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS"), "1"
@@ -79,26 +78,6 @@ class LocalPool(Pool):
             self._executor = None
             for end in self._lifeline:
                 end.close()
-
-
-@contextmanager
-def open_pool(workers: int | None, scheduler: str | None) -> Iterator[Pool]:
-    """By default, a process for each core. With no workers, runs are done in this process."""
-    if workers is not None and scheduler is not None:
-        raise InputError("--workers and --scheduler: give one of the two")
-    if workers is not None and not 0 <= workers <= 1024:
-        raise InputError(f"--workers: must be from 0 to 1024, not {workers}")
-    require_polars()
-    if scheduler is not None:
-        from marketsim.experiments.cluster import DaskPool
-
-        pool: Pool = DaskPool(scheduler)
-    else:
-        pool = Pool() if workers == 0 else LocalPool(workers or loky.cpu_count())
-    try:
-        yield pool
-    finally:
-        pool.close()
 
 
 def unreachable(error: BaseException) -> InputError:

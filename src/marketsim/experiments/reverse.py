@@ -10,14 +10,13 @@ import numpy as np
 import polars as pl
 
 from instruments.errors import InputError, unknown
-from marketsim.experiments import intervals
 from marketsim.experiments.design import Between, Design, bounds
-from marketsim.experiments.dispatch import run_all
+from marketsim.experiments.dispatch import open_pool, run_all
 from marketsim.experiments.job import Job
-from marketsim.experiments.pools import open_pool
 from marketsim.experiments.sweeps import seed_range
 from marketsim.formatting import brief
 from marketsim.report.reported import summary_html
+from marketsim.results import intervals
 from marketsim.scenario.scenario import Scenario, Source
 from marketsim.simulation import Progress
 

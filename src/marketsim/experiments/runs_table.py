@@ -8,8 +8,8 @@ from typing import Any
 import polars as pl
 
 from marketsim.experiments.job import Job, Outcome
+from marketsim.results.sweep_data import FINGERPRINTS_FILE, RUNS_FILE
 
-RUNS_FILE, FINGERPRINTS_FILE = "runs.parquet", "fingerprints.parquet"
 _BATCH = 2_000
 _OURS = ("point", "seed", "error")
 

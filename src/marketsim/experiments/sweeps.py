@@ -11,24 +11,23 @@ from typing import Any, Literal
 from instruments.errors import InputError
 from marketsim.experiments.checkpoint import CHECKPOINT_FILE, open_checkpoint
 from marketsim.experiments.design import Between, Design, count_of
-from marketsim.experiments.dispatch import dispatch
+from marketsim.experiments.dispatch import dispatch, open_pool
 from marketsim.experiments.job import Job, changed_versions
-from marketsim.experiments.pools import open_pool
-from marketsim.experiments.runs_table import FINGERPRINTS_FILE, RUNS_FILE, write_tables
-from marketsim.experiments.sweep_result import (
-    SWEEP_FILE,
-    Sweep,
-    SweepManifest,
-    load_sweep,
-    read_sweep_manifest,
-)
+from marketsim.experiments.runs_table import write_tables
+from marketsim.experiments.sweep_result import Sweep, load_sweep
 from marketsim.inputs.files_read import FilesRead
 from marketsim.results import folder as folders
 from marketsim.results.checksums import checksums
-from marketsim.results.folder import MARKS, REPORT_FILE
+from marketsim.results.folder import MARKS, REPORT_FILE, SWEEP_FILE
 from marketsim.results.manifest import PluginFile
-from marketsim.results.result import Result
+from marketsim.results.sweep_data import (
+    FINGERPRINTS_FILE,
+    RUNS_FILE,
+    SweepManifest,
+    read_sweep_manifest,
+)
 from marketsim.results.tables import Spool
+from marketsim.run_result import Result
 from marketsim.scenario.commands import sweep_command
 from marketsim.scenario.figures import Figure
 from marketsim.scenario.scenario import Scenario, Source

@@ -7,11 +7,11 @@ import polars as pl
 
 from marketsim.formatting import brief
 from marketsim.report.lines import SPECK, Panel, lines_by, totals_by
-from marketsim.report.run_data import RunData
+from marketsim.report.run_view import RunView
 from marketsim.report.style import MONEY
 
 
-def panels(run: RunData) -> Iterator[Panel]:
+def panels(run: RunView) -> Iterator[Panel]:
     yield from _balance_sheets(run)
     members = run.roster.lazy().select("institution", run.group)
     hidden = run.books.unrealised.lazy().join(members, on="institution").collect()
@@ -21,7 +21,7 @@ def panels(run: RunData) -> Iterator[Panel]:
     yield from _contracts(run)
 
 
-def _balance_sheets(run: RunData) -> Iterator[Panel]:
+def _balance_sheets(run: RunView) -> Iterator[Panel]:
     assets, equity, roles = pl.col("assets"), pl.col("equity"), run.result.manifest.roles
     private = ~pl.col("population").is_in(roles.public)
     failed = pl.col("status") == "failed"
@@ -56,7 +56,7 @@ def _balance_sheets(run: RunData) -> Iterator[Panel]:
     )
 
 
-def _contracts(run: RunData) -> Iterator[Panel]:
+def _contracts(run: RunView) -> Iterator[Panel]:
     # A contract worth less than nothing to its holder is owed the other way.
     owed = run.result.scan("exposures").filter(~run.books.is_unrealised)
     sums = owed.group_by("step", "instrument").agg(pl.col("amount").abs().sum())

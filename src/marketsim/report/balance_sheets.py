@@ -2,14 +2,14 @@
 
 import polars as pl
 
-from marketsim.report.run_data import RunData
+from marketsim.report.run_view import RunView
 
 MOMENTS = ("opening", "eve", "closing")
 """The eve is the last recorded step before a failure."""
 _MOST_LINES = 6
 
 
-def lines(run: RunData, members: pl.DataFrame) -> pl.DataFrame:
+def lines(run: RunView, members: pl.DataFrame) -> pl.DataFrame:
     """Institution, side (0 for assets, 1 for liabilities), label, and an amount at each moment.
 
     `members` has each institution and its eve. The largest lines of a side come first.

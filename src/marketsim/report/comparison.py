@@ -2,15 +2,15 @@
 
 import polars as pl
 
-from marketsim.experiments.comparison_result import Comparison
-from marketsim.experiments.sweep_result import Sweep
 from marketsim.formatting import brief, clipped, estimate, plural, setting
 from marketsim.report import (
     comparison_charts,
     provenance,
 )
 from marketsim.report.page import Block, Page, Section, Table, Text, Tiles
-from marketsim.results.result import Result
+from marketsim.results.comparison_data import ComparisonData
+from marketsim.results.run_data import RunData
+from marketsim.results.sweep_data import SweepData
 
 _MOST_ROWS = 400
 _OPEN_ROWS = 60
@@ -27,7 +27,7 @@ _TILES = {
 }
 
 
-def overview(found: Comparison) -> Page:
+def overview(found: ComparisonData) -> Page:
     a, b = found._subjects
     blocks: list[Block] = [Text(text=found._parting_sentence(), tone="lead")]
     if not found.keys:
@@ -66,7 +66,7 @@ def overview(found: Comparison) -> Page:
     if others := settings[1:]:
         differences.append(f"The table below has {plural(len(others), 'more difference')}.")
     return Page(
-        kind=f"Comparison of two {'runs' if isinstance(a, Result) else 'sweeps'}",
+        kind=f"Comparison of two {'runs' if isinstance(a, RunData) else 'sweeps'}",
         title=f"{a.name}: A against B"
         if a.name == b.name
         else f"{a.name} (A) against {b.name} (B)",
@@ -75,16 +75,16 @@ def overview(found: Comparison) -> Page:
     )
 
 
-def page(found: Comparison) -> Page:
+def page(found: ComparisonData) -> Page:
     a, b = found._subjects
     commands: list[Block] = []
     for side, each in zip("AB", found._subjects, strict=True):
         commands += [Text(text=f"{side}:"), provenance.command(each.manifest.command)[0]]
-    if isinstance(a, Result) and isinstance(b, Result):
+    if isinstance(a, RunData) and isinstance(b, RunData):
         sections = list(comparison_charts.of_runs(a, b))
     else:
-        assert isinstance(a, Sweep)
-        assert isinstance(b, Sweep)
+        assert isinstance(a, SweepData)
+        assert isinstance(b, SweepData)
         intro = "Means, with 95% confidence intervals over the seeds." * bool(found.keys)
         sections = [
             Section(
@@ -98,7 +98,7 @@ def page(found: Comparison) -> Page:
     )
 
 
-def _outcomes(found: Comparison) -> Section:
+def _outcomes(found: ComparisonData) -> Section:
     outcomes = [
         [
             *(setting(r[key]) for key in found.keys),

@@ -6,28 +6,28 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from marketsim.experiments.comparison_result import Comparison
-from marketsim.experiments.sweep_result import Sweep
 from marketsim.formatting import spaced
 from marketsim.report import distributions, losses, style, sweep_charts
 from marketsim.report.lines import Line, Panel
 from marketsim.report.marks import Mark
 from marketsim.report.page import Chart, Section
-from marketsim.report.run_data import RunData
+from marketsim.report.run_view import RunView
 from marketsim.report.series import panels, prices_differ
-from marketsim.report.sweep_data import SweepData
+from marketsim.report.sweep_view import SweepView
 from marketsim.report.time_axis import TimeAxis
 from marketsim.report.timeline import Timeline
-from marketsim.results.result import Result
+from marketsim.results.comparison_data import ComparisonData
+from marketsim.results.run_data import RunData
+from marketsim.results.sweep_data import SweepData
 
 _MOST_LINES = 3
 _MOST_FIGURES = 6
 
 
-def of_runs(a: Result, b: Result) -> Iterator[Section]:
+def of_runs(a: RunData, b: RunData) -> Iterator[Section]:
     axes = {TimeAxis.of(each.manifest.scenario) for each in (a, b)}
     axis = axes.pop() if len(axes) == 1 else TimeAxis()
-    runs = {"A": RunData(a, axis), "B": RunData(b, axis)}
+    runs = {"A": RunView(a, axis), "B": RunView(b, axis)}
     both = set(runs["A"].marks) & set(runs["B"].marks)
     own = {
         Mark(m.step, f"in {side} only, {m.text}")
@@ -104,9 +104,9 @@ def _gap(sides: dict[str, Panel], name: str) -> float:
     return float(np.abs(one - other).max())
 
 
-def of_sweeps(found: Comparison, a: Sweep, b: Sweep) -> Iterator[Chart]:
+def of_sweeps(found: ComparisonData, a: SweepData, b: SweepData) -> Iterator[Chart]:
     sides = {
-        side: data for side, each in (("A", a), ("B", b)) if len((data := SweepData(each)).runs)
+        side: data for side, each in (("A", a), ("B", b)) if len((data := SweepView(each)).runs)
     }
     figures = dict.fromkeys(figure for data in sides.values() for figure in data.figures)
     shared = [key for key in sides["A"].keys if key in sides["B"].keys]

@@ -6,23 +6,21 @@ from pathlib import Path
 import polars as pl
 
 from instruments.errors import InputError
-from marketsim.experiments.sweep_result import SWEEP_FILE, load_sweep
 from marketsim.report.page import Page
 from marketsim.report.render import write_page
 from marketsim.results.checksums import verify
-from marketsim.results.folder import MARKS, PAGE_FILE, REPORT_FILE, check, read_table
-from marketsim.results.manifest import RUN_FILE, read_stored
+from marketsim.results.folder import MARKS, PAGE_FILE, REPORT_FILE, SWEEP_FILE, check, read_table
+from marketsim.results.manifest import read_stored
+from marketsim.results.stress_data import StressData, load_run_or_stress
+from marketsim.results.sweep_data import SweepData
 from marketsim.results.tables import SCHEMAS
-from marketsim.stress_tests.stress import StressResult, load_stress
 
 
 def rebuild(folder: Path) -> Path:
     """Write a folder's report from what the folder holds."""
-    kind, path = _kind(folder), folder / REPORT_FILE
+    kind = _kind(folder)
     check(folder, [REPORT_FILE])
-    if kind == PAGE_FILE:
-        return write_page(_stored_page(folder), path)
-    return (load_stress(folder) if kind == RUN_FILE else load_sweep(folder)).write_report(path)
+    return write_page(_page(folder, kind), folder / REPORT_FILE)
 
 
 def no_report(folder: Path) -> str:
@@ -34,14 +32,14 @@ def tables(folder: Path) -> dict[str, pl.LazyFrame]:
     """Every table of a folder, by name."""
     kind = _kind(folder)
     if kind == SWEEP_FILE:
-        return {"runs": load_sweep(folder).scan()}
+        return {"runs": SweepData._load(folder).scan()}
     if kind == PAGE_FILE:
         files = [folder / name for name in _stored_page(folder).checksums]
         own = {file.stem: read_table(file).lazy() for file in files if file.suffix == ".parquet"}
         sweeps = (file.parent for file in files if file.name == SWEEP_FILE)
-        return own | {f"runs_{each.name}": load_sweep(each).scan() for each in sweeps}
-    loaded = load_stress(folder)
-    run = loaded.run if isinstance(loaded, StressResult) else loaded
+        return own | {f"runs_{each.name}": SweepData._load(each).scan() for each in sweeps}
+    loaded = load_run_or_stress(folder)
+    run = loaded.run if isinstance(loaded, StressData) else loaded
     values = [None if value is None else float(value) for value in run.summary.values()]
     summary = pl.DataFrame({"figure": list(run.summary), "value": values})
     small = {name: getattr(loaded, name, None) for name in ("results", "ranking", "ensemble")}
@@ -57,6 +55,19 @@ def _kind(folder: Path) -> str:
             "name the folder that --out wrote"
         )
     return found
+
+
+def _page(folder: Path, kind: str) -> Page:
+    if kind == PAGE_FILE:
+        return _stored_page(folder)
+    if kind == SWEEP_FILE:
+        from marketsim.report import sweep
+
+        return sweep.page(SweepData._load(folder))
+    from marketsim.report import run, stress
+
+    loaded = load_run_or_stress(folder)
+    return stress.page(loaded) if isinstance(loaded, StressData) else run.page(loaded)
 
 
 def _stored_page(folder: Path) -> Page:

@@ -5,10 +5,10 @@ from typing import Any
 
 import polars as pl
 
-from marketsim.experiments.narrative import matters, narrate, time_of_day, weigh_steps
 from marketsim.formatting import brief, cause, clipped
 from marketsim.report import balance_sheets
-from marketsim.report.run_data import RunData
+from marketsim.report.narrative import matters, narrate, time_of_day, weigh_steps
+from marketsim.report.run_view import RunView
 from marketsim.results.books import NOT_LOSSES
 
 _MOST_CAUSES = 8
@@ -27,7 +27,7 @@ def rounded(value: float | None, digits: int = 6) -> float | None:
 
 
 def details_of(
-    run: RunData, members: pl.DataFrame, told: pl.DataFrame, words: dict[str, int]
+    run: RunView, members: pl.DataFrame, told: pl.DataFrame, words: dict[str, int]
 ) -> dict[str, dict[str, Any]]:
     """Labels are entered in `words`, and given by their numbers there."""
     details: dict[str, dict[str, Any]] = {
@@ -49,7 +49,7 @@ def details_of(
     return details
 
 
-def fate(run: RunData, member: dict[str, Any]) -> str:
+def fate(run: RunView, member: dict[str, Any]) -> str:
     if (step := member["failed"]) is None:
         return "It did not fail."
     when = run.axis.during(step, step)
@@ -63,7 +63,7 @@ def largest_loss(causes: list[list[Any]], words: dict[str, int]) -> int | None:
     return next(losses, None)
 
 
-def _causes(run: RunData, members: pl.DataFrame) -> pl.DataFrame:
+def _causes(run: RunView, members: pl.DataFrame) -> pl.DataFrame:
     amount, keys = pl.col("amount"), ("institution", "cause")
     table = run.pnl.join(members, on="institution", how="semi", maintain_order="left")
     named = amount.abs().rank("ordinal", descending=True).over("institution") <= _MOST_CAUSES
@@ -71,7 +71,7 @@ def _causes(run: RunData, members: pl.DataFrame) -> pl.DataFrame:
     return table.group_by(keys).sum().sort("amount", "cause")
 
 
-def _paths(run: RunData, members: pl.DataFrame) -> pl.DataFrame:
+def _paths(run: RunView, members: pl.DataFrame) -> pl.DataFrame:
     """Each one's equity at both ends of the run, and at its lowest and highest in each stretch."""
     stretches = min(200, _PATH_POINTS // (2 * max(1, len(members))))
     step, equity = pl.col("step"), pl.col("equity")
@@ -86,7 +86,7 @@ def _paths(run: RunData, members: pl.DataFrame) -> pl.DataFrame:
     return points.group_by("institution").agg("step", "equity").collect()
 
 
-def _stories(run: RunData, members: pl.DataFrame) -> dict[str, list[list[str]]]:
+def _stories(run: RunView, members: pl.DataFrame) -> dict[str, list[list[str]]]:
     """The last steps of those that failed, and those that matter most of the others."""
     known = members.lazy().select("institution", "failed", "equity")
     events = run.result.scan("events").join(known, on="institution", maintain_order="left")

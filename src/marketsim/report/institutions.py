@@ -9,14 +9,14 @@ from marketsim.formatting import spaced
 from marketsim.report.institution_details import details_of, fate, largest_loss, rounded
 from marketsim.report.network import notable_first
 from marketsim.report.page import Explorer, Section
-from marketsim.report.run_data import RunData
+from marketsim.report.run_view import RunView
 
 MOST_ROWS = 12_000
 _MOST_LETTERS = 6_500_000
 _MOST_STORIES = 600
 
 
-def section(run: RunData) -> Section:
+def section(run: RunView) -> Section:
     members = notable_first(run.roster, "failed").head(MOST_ROWS)
     told = members.head(_MOST_STORIES)
     before = np.searchsorted(run.recorded, members["failed"].fill_null(0).to_numpy()) - 1

@@ -9,7 +9,7 @@ import polars as pl
 
 from instruments.arrays import Floats, Ints
 from marketsim.formatting import spaced
-from marketsim.report.run_data import OTHERS
+from marketsim.report.run_view import OTHERS
 from marketsim.report.style import COLOURS, GREY
 from marketsim.report.thinning import extremes
 

@@ -6,7 +6,7 @@ from marketsim import formatting
 from marketsim.formatting import brief
 from marketsim.report import style
 from marketsim.report.page import Chart, Section
-from marketsim.report.run_data import RunData
+from marketsim.report.run_view import RunView
 from marketsim.report.style import Spec
 from marketsim.results.books import SHARE_FLOWS
 
@@ -14,7 +14,7 @@ _MOST_CAUSES = 16
 _REST = "all other causes"
 
 
-def by_cause(run: RunData) -> pl.DataFrame:
+def by_cause(run: RunView) -> pl.DataFrame:
     """Each group's profit by cause. The rest of the world is left out."""
     members = run.roster.filter(run.takes_part).select("institution", run.group)
     # A fund's losses are shown once, as its own, and a redemption is no loss.
@@ -24,7 +24,7 @@ def by_cause(run: RunData) -> pl.DataFrame:
     return grouped.agg(pl.col("amount").sum())
 
 
-def section(run: RunData) -> Section:
+def section(run: RunView) -> Section:
     table = by_cause(run)
     intro = "Every change in equity over the run, as the ledger booked it. Losses point left."
     intro += " What a fund passes on to its shareholders is shown once." * bool(run.books.funds)

@@ -6,7 +6,7 @@ import polars as pl
 
 from clearing.failure.defaults import SCRIPTED
 from marketsim.formatting import clipped, plural, spaced
-from marketsim.results.result import Result
+from marketsim.results.run_data import RunData
 
 _MOST_REASONS = 3
 
@@ -16,7 +16,7 @@ class Mark(NamedTuple):
     text: str
 
 
-def marks_of(result: Result) -> list[Mark]:
+def marks_of(result: RunData) -> list[Mark]:
     scenario, last = result.manifest.scenario, result.summary["steps"] or 0
     said: dict[int, list[str]] = {}
     if result.has("events"):

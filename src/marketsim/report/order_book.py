@@ -7,7 +7,7 @@ from instruments.arrays import Ints
 from marketsim.formatting import brief
 from marketsim.report import style
 from marketsim.report.page import Block, Chart, Section
-from marketsim.report.run_data import RunData
+from marketsim.report.run_view import RunView
 from marketsim.report.thinning import extremes
 from marketsim.report.timeline import Timeline
 
@@ -15,7 +15,7 @@ _MOST_BOOKS = 2
 _MARGIN = 10
 
 
-def section(run: RunData) -> Section:
+def section(run: RunView) -> Section:
     blocks: list[Block] = []
     if run.result.has("book"):
         book = run.result.scan("book")
@@ -35,7 +35,7 @@ def section(run: RunData) -> Section:
     return Section(title="The order book", intro=intro, blocks=blocks)
 
 
-def _chart(run: RunData, asset: str, book: pl.LazyFrame, sold: pl.DataFrame) -> Chart:
+def _chart(run: RunView, asset: str, book: pl.LazyFrame, sold: pl.DataFrame) -> Chart:
     first, last = _window(sold, run.last)
     table = book.filter(pl.col("step").is_between(first, last)).sort("step").collect()
     if table.is_empty():

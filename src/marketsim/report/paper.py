@@ -5,18 +5,18 @@ from collections import Counter
 from marketsim.formatting import plural
 from marketsim.report import provenance
 from marketsim.report.page import Block, Chart, Page, Section, Table, Text, Tiles
-from marketsim.reproduction import claims_table
-from marketsim.reproduction.criteria import Verdict
-from marketsim.reproduction.outcome import Reproduction
+from marketsim.results import claims_table
+from marketsim.results.claims_table import Verdict
 from marketsim.results.manifest import library_versions
+from marketsim.results.reproduction_data import ReproductionData
 
 
-def overview(found: Reproduction) -> Page:
-    findings = found._findings
-    counts = Counter(each.verdict for each in findings)
-    whole = f"of {plural(len(findings), 'claim')}"
+def overview(found: ReproductionData) -> Page:
+    judged_claims = found.claims
+    counts = Counter(each.verdict for each in judged_claims)
+    whole = f"of {plural(len(judged_claims), 'claim')}"
     outcome: list[Block] = [
-        Text(text=f"Claims: {claims_table.tally(findings)}. {found._extent}.", tone="lead"),
+        Text(text=f"Claims: {claims_table.tally(judged_claims)}. {found.extent}.", tone="lead"),
         Tiles(
             tiles=[
                 (each.capitalize(), str(counts[each]), whole) for each in Verdict if counts[each]
@@ -29,7 +29,7 @@ def overview(found: Reproduction) -> Page:
                 text="A calibrated claim is no evidence: a parameter was fitted to it.", tone="note"
             )
         )
-    for message, count in found._errors.most_common(5):
+    for message, count in found.errors.most_common(5):
         outcome.append(
             Text(text=f"Left out: {plural(count, 'run')} raised {message}", tone="warning")
         )
@@ -37,16 +37,16 @@ def overview(found: Reproduction) -> Page:
         headers=list(claims_table.HEADERS),
         rows=[
             [each.claim, *(text.replace("; ", ";\n") for text in claims_table.cells(each)[1:])]
-            for each in findings
+            for each in judged_claims
         ],
         text=list(range(len(claims_table.HEADERS))),
-        remarks={row: each.note for row, each in enumerate(findings) if each.note},
+        remarks={row: each.note for row, each in enumerate(judged_claims) if each.note},
         badges=True,
     )
     return Page(
         kind="Reproduction of a paper",
         title=found.name,
-        subtitle=found.paper.citation,
+        subtitle=found.citation,
         sections=[
             Section(title="Outcome", blocks=outcome),
             Section(title="Claims", blocks=[claims]),
@@ -54,10 +54,9 @@ def overview(found: Reproduction) -> Page:
     )
 
 
-def page(found: Reproduction) -> Page:
+def page(found: ReproductionData) -> Page:
     charts = [
-        Chart(key=each.title, figure=found._drawn[each.title], caption=each.caption)
-        for each in found.paper.charts
+        Chart(key=each.title, figure=each.figure, caption=each.caption) for each in found.charts
     ]
     experiments = [
         [
@@ -81,7 +80,7 @@ def page(found: Reproduction) -> Page:
             half=True,
         ),
     ]
-    blocks = [provenance.command(found._command)[0], *(table for table in tables if table.rows)]
+    blocks = [provenance.command(found.command)[0], *(table for table in tables if table.rows)]
     return overview(found).extended(
         Section(title="Figures", blocks=[*charts]), Section(title=provenance.TITLE, blocks=blocks)
     )

@@ -5,10 +5,10 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from marketsim.experiments.sweep_result import SweepManifest
 from marketsim.formatting import clipped
 from marketsim.report.page import Block, Items, Section, Table, Text
 from marketsim.results.manifest import Manifest
+from marketsim.results.sweep_data import SweepManifest
 from marketsim.scenario.layers import flattened
 
 TITLE = "Reproduce it"

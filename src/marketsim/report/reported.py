@@ -1,11 +1,11 @@
-"""What every kind of result can show. The report's libraries load only when it is asked for."""
+"""The methods by which a result renders itself. They import the report's libraries when called."""
 
 import os
 import warnings
+from abc import ABC, abstractmethod
 from functools import cached_property
-from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     import plotly.graph_objects as go
@@ -16,9 +16,16 @@ if TYPE_CHECKING:
 _NOTEBOOK_ROWS = 20
 
 
-class Reported:
-    _pages: ClassVar[str]
-    """The module of this package whose `overview` and `page` describe it."""
+class Reported(ABC):
+    """Gives a result `charts`, `write_report` and a view in notebooks, from the pages it builds."""
+
+    @abstractmethod
+    def _overview(self) -> "Page":
+        """The start of the report, which is all that a notebook shows."""
+
+    @abstractmethod
+    def _full_page(self) -> "Page":
+        """The whole report."""
 
     @property
     def charts(self) -> "dict[str, go.Figure]":
@@ -33,8 +40,7 @@ class Reported:
 
     @cached_property
     def _page(self) -> "Page":
-        page: Page = self._module().page(self)
-        return page
+        return self._full_page()
 
     def _stored_page(self, checksums: dict[str, str]) -> str:
         return self._page.model_copy(update={"checksums": checksums}).model_dump_json()
@@ -42,10 +48,7 @@ class Reported:
     def _repr_html_(self) -> str:
         from marketsim.report.render import notebook_html
 
-        return notebook_html(self._module().overview(self))
-
-    def _module(self) -> Any:
-        return import_module(f"marketsim.report.{self._pages}")
+        return notebook_html(self._overview())
 
 
 def add_report(folder: Path) -> None:

@@ -12,12 +12,12 @@ from marketsim.report import (
     timeline,
 )
 from marketsim.report.page import Block, Page, Section, Text
-from marketsim.report.run_data import RunData
+from marketsim.report.run_view import RunView
 from marketsim.report.time_axis import TimeAxis
-from marketsim.results.result import Result
+from marketsim.results.run_data import RunData
 
 
-def overview(result: Result) -> Page:
+def overview(result: RunData) -> Page:
     scenario = result.manifest.scenario
     axis = TimeAxis.of(scenario)
     blocks: list[Block] = [
@@ -56,8 +56,8 @@ def overview(result: Result) -> Page:
     )
 
 
-def page(result: Result) -> Page:
-    run = RunData(result)
+def page(result: RunData) -> Page:
+    run = RunView(result)
     detailed = (run_network, order_book, losses, institutions) if run.has_tables else ()
     return overview(result).extended(
         timeline.section(run),

@@ -8,7 +8,7 @@ from instruments.arrays import Ints
 from marketsim.report import network
 from marketsim.report.network_layout import FEW, MOST_ON_A_RING
 from marketsim.report.page import Section
-from marketsim.report.run_data import RunData
+from marketsim.report.run_view import RunView
 from marketsim.report.thinning import evenly
 
 _MOST_MOMENTS = 48
@@ -16,7 +16,7 @@ _MOST_CLUSTERS = 8
 _TITLE = "The exposure network"
 
 
-def section(run: RunData) -> Section:
+def section(run: RunView) -> Section:
     steps = _moments(run)
     frames = pl.LazyFrame({"step": steps, "frame": np.arange(len(steps))})
     shown = pl.col("step").is_in(steps.tolist())
@@ -78,7 +78,7 @@ def _netted(claims: pl.LazyFrame, unfunded: pl.Expr) -> pl.LazyFrame:
     return pl.concat([claims.filter(~unfunded).drop("instrument"), net])
 
 
-def _moments(run: RunData) -> Ints:
+def _moments(run: RunView) -> Ints:
     if len(run.recorded) <= _MOST_MOMENTS:
         return run.recorded
     failed = np.array([each.step for each in run.result.manifest.failures], np.int64)

@@ -9,14 +9,14 @@ import polars as pl
 from marketsim.formatting import brief, percent, plural, setting
 from marketsim.report.page import Table, Tiles
 from marketsim.report.run_story import change, listed_assets
-from marketsim.results.result import Result
+from marketsim.results.run_data import RunData
 from marketsim.results.summary import is_own
 
 _FIRST_FAILURES = 5
 _MOST_ROWS = 10
 
 
-def early_end(result: Result) -> str:
+def early_end(result: RunData) -> str:
     summary, planned = result.summary, result.manifest.scenario
     if summary["steps"] == planned["steps"] or planned["stop_at_rest"]:
         return ""
@@ -25,7 +25,7 @@ def early_end(result: Result) -> str:
     return f"The run ended early, at step {summary['steps']:,} of {planned['steps']:,}{why}."
 
 
-def haircuts_matter(result: Result) -> bool:
+def haircuts_matter(result: RunData) -> bool:
     """Whether any security is pledged. Without the tables, whether one may be."""
     if not result.has("positions"):
         return bool(result.summary["margin_calls"]) or "lowest_repo" in result.summary
@@ -33,7 +33,7 @@ def haircuts_matter(result: Result) -> bool:
     return not pledged.head(1).collect().is_empty()
 
 
-def tiles(result: Result) -> Tiles:
+def tiles(result: RunData) -> Tiles:
     summary: dict[str, Any] = result.summary
     count = sum(each["count"] for each in result.manifest.scenario["populations"].values())
     found = [("Failures", f"{summary['failures']:,}", f"of {plural(count, 'institution')}")]
@@ -53,12 +53,12 @@ def tiles(result: Result) -> Tiles:
     return Tiles(tiles=found)
 
 
-def tables(result: Result) -> list[Table]:
+def tables(result: RunData) -> list[Table]:
     found = (*_failures(result), _markets(result), _own_figures(result))
     return [table for table in found if table.rows]
 
 
-def _failures(result: Result) -> list[Table]:
+def _failures(result: RunData) -> list[Table]:
     failures, populations = result.manifest.failures, result.manifest.scenario["populations"]
     causes = list(dict.fromkeys(["insolvent", "illiquid", *sorted(f.cause for f in failures)]))
     worst = Counter(each.population for each in failures).most_common()
@@ -89,7 +89,7 @@ def _failures(result: Result) -> list[Table]:
     ]
 
 
-def _markets(result: Result) -> Table:
+def _markets(result: RunData) -> Table:
     summary, assets = result.summary, listed_assets(result)
     columns: dict[str, tuple[str, Callable[[Any], str]]] = {
         "final_price": ("final price", brief),
@@ -107,7 +107,7 @@ def _markets(result: Result) -> Table:
     return Table(title="Markets", headers=headers, rows=rows + _more(len(assets)), half=True)
 
 
-def _own_figures(result: Result) -> Table:
+def _own_figures(result: RunData) -> Table:
     rows = [
         [name, setting(value) if isinstance(value, bool) else brief(value)]
         for name, value in result.summary.items()

@@ -12,7 +12,7 @@ from marketsim.formatting import brief, listed, percent, plural
 from marketsim.report.marks import marks_of
 from marketsim.report.time_axis import TimeAxis
 from marketsim.results.books import Books
-from marketsim.results.result import Result
+from marketsim.results.run_data import RunData
 
 _MOST_NAMED = 3
 _MOST_AS_PERCENT = 100
@@ -29,13 +29,13 @@ _WATERFALL = {
 }
 
 
-def headline(result: Result, axis: TimeAxis) -> str:
+def headline(result: RunData, axis: TimeAxis) -> str:
     if result.summary.get("diverged"):
         return f"The run diverged, so its final figures mean nothing. {_failures(result, axis)}"
     return _failures(result, axis)
 
 
-def _failures(result: Result, axis: TimeAxis) -> str:
+def _failures(result: RunData, axis: TimeAxis) -> str:
     if not (failures := result.manifest.failures):
         gated = int(result.summary.get("funds_gated") or 0)
         but = f", but {plural(gated, 'fund')} held back redemptions" if gated else ""
@@ -48,12 +48,12 @@ def _failures(result: Result, axis: TimeAxis) -> str:
     return f"{said}: {listed([each.institution for each in failures])}."
 
 
-def paragraphs(result: Result, axis: TimeAxis) -> list[str]:
+def paragraphs(result: RunData, axis: TimeAxis) -> list[str]:
     parts = _script(result, axis), _course(result, axis), _losses(result)
     return [text for part in parts if (text := " ".join(part))]
 
 
-def listed_assets(result: Result) -> list[str]:
+def listed_assets(result: RunData) -> list[str]:
     """Those with a venue, the furthest below its fundamental first."""
     summary = result.summary
     names = (n for n in result.manifest.scenario["assets"] if f"final_price_{n}" in summary)
@@ -68,7 +68,7 @@ def change(opening: float, final: float | None) -> str:
     return f"{(final / opening - 1) * 100:+z,.1f}%"
 
 
-def _script(result: Result, axis: TimeAxis) -> Iterator[str]:
+def _script(result: RunData, axis: TimeAxis) -> Iterator[str]:
     marks = marks_of(result)
     for step, text in marks[:_MOST_NAMED]:
         yield f"Scripted {axis.during(step, step)}: {text}."
@@ -76,7 +76,7 @@ def _script(result: Result, axis: TimeAxis) -> Iterator[str]:
         yield f"More is scripted in {plural(len(later), 'later step')}."
 
 
-def _course(result: Result, axis: TimeAxis) -> Iterator[str]:
+def _course(result: RunData, axis: TimeAxis) -> Iterator[str]:
     summary: dict[str, Any] = result.summary
     if taken := sum(v or 0 for name, v in summary.items() if name.startswith("withdrawals_by_")):
         yield f"Depositors withdrew {brief(taken)}."
@@ -107,7 +107,7 @@ def _course(result: Result, axis: TimeAxis) -> Iterator[str]:
         yield f"Deposits of {brief(guaranteed)} were guaranteed."
 
 
-def _peak(result: Result, axis: TimeAxis, kind: str, words: str) -> str:
+def _peak(result: RunData, axis: TimeAxis, kind: str, words: str) -> str:
     if not result.has("events"):
         return ""
     steps = result.scan("events").filter(kind=kind).group_by("step").agg(pl.col("amount").sum())
@@ -117,7 +117,7 @@ def _peak(result: Result, axis: TimeAxis, kind: str, words: str) -> str:
     return f", {words} {axis.during(step, step)}, at {brief(amount)}"
 
 
-def _cycle(result: Result, axis: TimeAxis) -> Iterator[str]:
+def _cycle(result: RunData, axis: TimeAxis) -> Iterator[str]:
     names, steps = listed_assets(result), result.summary["steps"] or 0
     every = result.manifest.scenario["record_every"]
     if not (names and result.has("prices")) or every > 1 or steps < _LEAST_CYCLE_STEPS:
@@ -135,7 +135,7 @@ def _cycle(result: Result, axis: TimeAxis) -> Iterator[str]:
         )
 
 
-def _losses(result: Result) -> Iterator[str]:
+def _losses(result: RunData) -> Iterator[str]:
     summary: dict[str, Any] = result.summary
     opening, final = summary["opening_equity"], summary["final_equity"]
     if opening > 0 and not summary.get("diverged"):
@@ -163,7 +163,7 @@ def _losses(result: Result) -> Iterator[str]:
     yield "The books balanced at every step."
 
 
-def _unbooked_and_passed_on(result: Result) -> Iterator[str]:
+def _unbooked_and_passed_on(result: RunData) -> Iterator[str]:
     hidden = Books(result).unrealised.filter(step=result.summary["steps"])["amount"].sum()
     if hidden > 0:
         size = brief(float(hidden))

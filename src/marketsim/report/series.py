@@ -8,8 +8,8 @@ import polars as pl
 
 from marketsim.report import accounts_series
 from marketsim.report.lines import SPECK, Panel, line, lines_by, totals_by
-from marketsim.report.run_data import RunData
 from marketsim.report.run_outcome import haircuts_matter
+from marketsim.report.run_view import RunView
 from marketsim.report.style import COLOURS, MONEY
 
 FLOWS = {
@@ -26,7 +26,7 @@ _WHOSE = {
 _MOST_LINES = 5
 
 
-def panels(run: RunData, indexed: bool) -> list[Panel]:
+def panels(run: RunView, indexed: bool) -> list[Panel]:
     """With `indexed`, each price starts at 100."""
     found = (
         [*_markets(run, indexed), *accounts_series.panels(run), *_sizeable(list(_flows(run)))]
@@ -36,7 +36,7 @@ def panels(run: RunData, indexed: bool) -> list[Panel]:
     return [panel for panel in (*found, _failures(run)) if panel.lines]
 
 
-def prices_differ(run: RunData) -> bool:
+def prices_differ(run: RunView) -> bool:
     """Whether the assets' prices are too far apart to share an axis."""
     if not run.has_tables:
         return False
@@ -44,7 +44,7 @@ def prices_differ(run: RunData) -> bool:
     return bool(len(opening) and 0 < 3 * opening.min() < opening.max())
 
 
-def _markets(run: RunData, indexed: bool) -> Iterator[Panel]:
+def _markets(run: RunView, indexed: bool) -> Iterator[Panel]:
     moving, price, haircut = run.moving_assets, pl.col("price"), pl.col("haircut")
     shown = moving.head(_MOST_LINES)
     colours = dict(zip(shown["asset"], COLOURS, strict=False))
@@ -71,7 +71,7 @@ def _markets(run: RunData, indexed: bool) -> Iterator[Panel]:
         yield Panel("haircuts", "Haircuts", "% of value", haircuts)
 
 
-def _flows(run: RunData) -> Iterator[Panel]:
+def _flows(run: RunView) -> Iterator[Panel]:
     events, steps = run.result.scan("events"), np.arange(run.last + 1)
     members = run.roster.lazy().select("institution", run.group)
     for kind, title in FLOWS.items():
@@ -88,7 +88,7 @@ def _sizeable(flows: list[Panel]) -> list[Panel]:
     return [panel for panel, peak in zip(flows, peaks, strict=True) if peak >= SPECK * max(peaks)]
 
 
-def _failures(run: RunData) -> Panel:
+def _failures(run: RunView) -> Panel:
     table, lines = run.result.failures.select("step", run.group), []
     for name, colour in run.colours.items():
         if len(failed := np.sort(table.filter(group=name)["step"].to_numpy())):

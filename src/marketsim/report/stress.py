@@ -8,11 +8,10 @@ from marketsim.report.institution_details import rounded
 from marketsim.report.institutions import MOST_ROWS
 from marketsim.report.network import notable_first
 from marketsim.report.page import Block, Explorer, Page, Section, Text, Tiles
-from marketsim.stress_tests.cascade import CHANNELS
-from marketsim.stress_tests.stress import StressResult
+from marketsim.results.stress_data import CHANNELS, StressData
 
 
-def overview(result: StressResult) -> Page:
+def overview(result: StressData) -> Page:
     summary, count = result.summary, len(result.results)
     before, after = summary["equity_before"], summary["equity_after"]
     loss = sum(summary[f"loss_{channel}"] for channel in CHANNELS)
@@ -59,7 +58,7 @@ def overview(result: StressResult) -> Page:
     )
 
 
-def page(result: StressResult) -> Page:
+def page(result: StressData) -> Page:
     banks = result.results.with_columns(
         assets=result.banks.total_assets, loss=pl.col("equity_before") - pl.col("equity_after")
     )

@@ -11,8 +11,7 @@ from marketsim.report.distributions import histogram
 from marketsim.report.page import Chart
 from marketsim.report.style import MONEY, Spec
 from marketsim.report.thinning import evenly
-from marketsim.stress_tests.cascade import CHANNELS
-from marketsim.stress_tests.stress import StressResult
+from marketsim.results.stress_data import CHANNELS, StressData
 
 _MOST_BANKS = 30
 _MOST_RANKED = 15
@@ -51,7 +50,7 @@ def equity(banks: pl.DataFrame) -> Chart:
     return Chart(key="equity", figure=figure, caption=caption * (len(shown) < len(banks)))
 
 
-def rounds(result: StressResult) -> Iterator[Chart]:
+def rounds(result: StressData) -> Iterator[Chart]:
     failed = result.results.filter("failed").group_by("channel", "round").len().sort("round")
     if failed.is_empty():
         return
@@ -84,7 +83,7 @@ def rounds(result: StressResult) -> Iterator[Chart]:
     )
 
 
-def channels(result: StressResult) -> Iterator[Chart]:
+def channels(result: StressData) -> Iterator[Chart]:
     losses = [result.summary[f"loss_{channel}"] for channel in CHANNELS]
     if not (whole := sum(losses)):
         return
@@ -108,7 +107,7 @@ def channels(result: StressResult) -> Iterator[Chart]:
     yield Chart(key="losses", figure=figure, caption="Summed over all banks.", half=True)
 
 
-def ensemble(result: StressResult) -> Iterator[Chart]:
+def ensemble(result: StressData) -> Iterator[Chart]:
     if result.ensemble is not None:
         for column, title in (
             ("failures", "Failures (banks)"),
@@ -121,7 +120,7 @@ def ensemble(result: StressResult) -> Iterator[Chart]:
             yield Chart(key=f"ensemble {column}", figure=figure, half=True)
 
 
-def ranking(result: StressResult) -> Iterator[Chart]:
+def ranking(result: StressData) -> Iterator[Chart]:
     if result.ranking is None:
         return
     top = result.ranking.head(_MOST_RANKED)
@@ -154,7 +153,7 @@ def ranking(result: StressResult) -> Iterator[Chart]:
     yield Chart(key="ranking", figure=figure, caption=caption)
 
 
-def exposures(result: StressResult, banks: pl.DataFrame) -> Iterator[Chart]:
+def exposures(result: StressData, banks: pl.DataFrame) -> Iterator[Chart]:
     system = result.banks
     if not len(system.amounts):
         return

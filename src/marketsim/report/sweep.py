@@ -4,11 +4,11 @@ from typing import Any
 
 import polars as pl
 
-from marketsim.experiments.sweep_result import Sweep
 from marketsim.formatting import brief, estimate, percent, plural, setting, spaced
 from marketsim.report import provenance, sweep_charts
 from marketsim.report.page import Block, Page, Section, Table, Text, Tiles
-from marketsim.report.sweep_data import ANY_FAILURE, SweepData
+from marketsim.report.sweep_view import ANY_FAILURE, SweepView
+from marketsim.results.sweep_data import SweepData
 
 _MOST_FIGURES = 8
 _MOST_KEYS = 4
@@ -16,12 +16,12 @@ _MOST_POINTS = 300
 _OPEN_POINTS = 20
 
 
-def overview(sweep: Sweep) -> Page:
-    return _overview(SweepData(sweep))
+def overview(sweep: SweepData) -> Page:
+    return _overview(SweepView(sweep))
 
 
-def page(sweep: Sweep) -> Page:
-    data, manifest = SweepData(sweep), sweep.manifest
+def page(sweep: SweepData) -> Page:
+    data, manifest = SweepView(sweep), sweep.manifest
     figures, keys = data.figures[:_MOST_FIGURES], data.keys[:_MOST_KEYS]
     # A key that already tells the lines apart needs no charts of its own.
     across = [key for n, key in enumerate(keys) if n != 1 or data.runs[key].n_unique() > 6]
@@ -46,7 +46,7 @@ def page(sweep: Sweep) -> Page:
     )
 
 
-def _overview(data: SweepData) -> Page:
+def _overview(data: SweepView) -> Page:
     manifest = data.sweep.manifest
     points = manifest.runs // manifest.seeds
     counts = f"{plural(points, 'point')} with {plural(manifest.seeds, 'seed')} each"
@@ -89,7 +89,7 @@ def _overview(data: SweepData) -> Page:
     )
 
 
-def _trend(data: SweepData) -> str:
+def _trend(data: SweepView) -> str:
     if not data.keys:
         return ""
     key, changes, ends = data.keys[0], [], list[str]()
@@ -107,9 +107,9 @@ def _trend(data: SweepData) -> str:
     )
 
 
-def _points(data: SweepData) -> Table:
+def _points(data: SweepView) -> Table:
     figures = (data.figures or [ANY_FAILURE])[:4]
-    shown = SweepData(data.sweep, _MOST_POINTS)
+    shown = SweepView(data.sweep, _MOST_POINTS)
     points = (
         shown.runs.group_by("point", maintain_order=True).agg(
             pl.col(data.keys).first(), runs=pl.len()

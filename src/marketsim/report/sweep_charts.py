@@ -10,14 +10,14 @@ from marketsim.formatting import brief, setting, spaced
 from marketsim.report import distributions, style
 from marketsim.report.page import Chart
 from marketsim.report.style import Spec, plain
-from marketsim.report.sweep_data import SweepData
+from marketsim.report.sweep_view import SweepView
 
 _MOST_LINES = 6
 _MOST_BOXES = 16
 _MOST_LABELLED_CELLS = 64
 
 
-def against(data: SweepData, figure: str, key: str) -> Chart:
+def against(data: SweepView, figure: str, key: str) -> Chart:
     """A line for each value of one other key, if it has few. The rest are averaged over."""
     others = [each for each in data.keys if each != key]
     split = [each for each in others if data.runs[each].n_unique() <= _MOST_LINES][:1]
@@ -46,7 +46,7 @@ def against(data: SweepData, figure: str, key: str) -> Chart:
     return Chart(key=f"{figure} against {key}", figure=drawn, caption=" ".join(notes), half=True)
 
 
-def axes(data: SweepData, figure: str, key: str) -> Spec:
+def axes(data: SweepView, figure: str, key: str) -> Spec:
     y = style.axis(data.label(figure), hoverformat=",.4~r")
     unit = data.sweep.manifest.units.get(key)
     return {
@@ -75,7 +75,7 @@ def with_intervals(name: str, rows: Sequence[dict[str, Any]], index: int, numeri
     }
 
 
-def heat_map(data: SweepData, figure: str) -> Chart:
+def heat_map(data: SweepView, figure: str) -> Chart:
     keys = data.keys[:2]
     rows = data.means(figure, [data.level(key, data.most_levels(key, 2)) for key in keys])
     xs, ys = (sorted({row["at"][n] for row in rows}) for n in (0, 1))
@@ -115,7 +115,7 @@ def heat_map(data: SweepData, figure: str) -> Chart:
     return Chart(key=f"{figure} heat map", figure=drawn, caption=caption, half=True)
 
 
-def distribution(data: SweepData, figure: str) -> Chart:
+def distribution(data: SweepView, figure: str) -> Chart:
     title, key = spaced(figure).capitalize(), f"{figure} distribution"
     if not data.keys or data.sweep.manifest.seeds == 1:
         drawn = distributions.histogram(

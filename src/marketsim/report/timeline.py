@@ -12,7 +12,7 @@ from marketsim.report import style
 from marketsim.report.lines import Line, Panel
 from marketsim.report.marks import Mark
 from marketsim.report.page import Block, Chart, Items, Section
-from marketsim.report.run_data import RunData
+from marketsim.report.run_view import RunView
 from marketsim.report.series import FLOWS, panels, prices_differ
 from marketsim.report.style import Spec, plain
 from marketsim.report.thinning import MOST_POINTS
@@ -141,7 +141,7 @@ class Timeline:
         }
 
 
-def section(run: RunData) -> Section:
+def section(run: RunView) -> Section:
     timeline, charts = Timeline(run.axis, run.last, run.marks), []
     for panel in panels(run, prices_differ(run)):
         traces = [timeline.trace(panel, line) for line in panel.lines]
@@ -155,7 +155,7 @@ def section(run: RunData) -> Section:
     return timeline.section([*charts, *(_other_events(run, timeline) if run.has_tables else ())])
 
 
-def _other_events(run: RunData, timeline: Timeline) -> list[Chart]:
+def _other_events(run: RunView, timeline: Timeline) -> list[Chart]:
     """A row of dots for each kind of event that has no panel, a plug-in's own included."""
     width = -(-(run.last + 1) // 250)
     events = run.result.scan("events").filter(~pl.col("kind").is_in(_DRAWN_ELSEWHERE))

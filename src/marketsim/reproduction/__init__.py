@@ -9,12 +9,12 @@ from marketsim.reproduction.criteria import (
     Each,
     Falls,
     Rises,
-    Verdict,
     Within,
 )
 from marketsim.reproduction.evidence import Evidence, Runs
 from marketsim.reproduction.measures import Measure, Statistic
 from marketsim.reproduction.paper import Chart, Claim, Experiment, Paper
+from marketsim.results.claims_table import Verdict
 
 __all__ = [
     "Above",

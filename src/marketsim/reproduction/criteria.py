@@ -5,25 +5,15 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from enum import StrEnum
 from typing import Any, ClassVar, NamedTuple
 
 from instruments.errors import InputError
 from marketsim.reproduction.measures import Measure, Statistic
+from marketsim.results.claims_table import Verdict
 
 FEWEST_RUNS = 5
 Ours = Measure | Mapping[Any, Any]
 """One measure, or several by point or by the name of a part."""
-
-
-class Verdict(StrEnum):
-    """What the evidence says of a claim."""
-
-    REPRODUCED = "reproduced"
-    PARTLY = "partly"
-    CALIBRATED = "calibrated"
-    NOT_REPRODUCED = "not reproduced"
-    INCONCLUSIVE = "inconclusive"
 
 
 class Judgement(NamedTuple):

@@ -9,7 +9,7 @@ import polars as pl
 from instruments.arrays import Floats
 from instruments.errors import InputError, unknown
 from marketsim.reproduction.measures import Measure, Statistic
-from marketsim.results.result import Result
+from marketsim.run_result import Result
 from marketsim.scenario.scenario import Source
 from marketsim.simulation import run
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from instruments.arrays import Floats
 from instruments.errors import InputError
-from marketsim.experiments import intervals
+from marketsim.results import intervals
 
 
 @dataclass(frozen=True)

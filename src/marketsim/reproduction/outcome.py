@@ -1,20 +1,25 @@
-"""A paper's findings and charts, and the files that hold them."""
+"""`Reproduction`: the verdicts on a paper's claims and its charts, which can be written out."""
 
 from collections import Counter
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from marketsim.experiments.sweep_result import Sweep
 from marketsim.inputs.export import write_csv
 from marketsim.report.reported import Reported, add_report
-from marketsim.reproduction import charts, claims_table
+from marketsim.reproduction import charts
 from marketsim.reproduction.evidence import Evidence
 from marketsim.reproduction.paper import Paper
+from marketsim.results import claims_table
 from marketsim.results import folder as folders
 from marketsim.results.checksums import checksum, checksums
+from marketsim.results.reproduction_data import DrawnChart, ReproductionData
+
+if TYPE_CHECKING:
+    from marketsim.report.page import Page
 
 CLAIMS_FILE, MARKDOWN_FILE, TABLE_FILE = "claims.csv", "claims.md", "claims.parquet"
 FILES = (CLAIMS_FILE, MARKDOWN_FILE, TABLE_FILE, folders.PAGE_FILE)
@@ -29,8 +34,6 @@ _COLUMNS = {
 class Reproduction(Reported):
     """`claims` has a row for each claim, and `charts` a plotly figure for each title."""
 
-    _pages = "paper"
-
     def __init__(
         self,
         name: str,
@@ -41,7 +44,6 @@ class Reproduction(Reported):
         workers: int | None = None,
         command: str | None = None,
     ) -> None:
-        self._command = command
         self.name, self.paper, self.full, self.folder, self.sweeps = (
             name,
             paper,
@@ -50,12 +52,21 @@ class Reproduction(Reported):
             sweeps,
         )
         tables = {key: sweep.runs for key, sweep in sweeps.items()}
-        self._runs = sum(map(len, tables.values()))
-        self._errors = Counter(text for t in tables.values() for text in t["error"].drop_nulls())
-        """How many runs raised each message. Those runs count towards no claim."""
         self.evidence = Evidence(paper.scenario, tables, full, workers)
-        self._findings = [claim.judge(self.evidence) for claim in paper.claims]
-        self._drawn = {chart.title: charts.draw(chart, self.evidence) for chart in paper.charts}
+        self._data = ReproductionData(
+            name=name,
+            citation=paper.citation,
+            full=full,
+            command=command,
+            sweeps=sweeps,
+            runs=sum(map(len, tables.values())),
+            errors=Counter(text for t in tables.values() for text in t["error"].drop_nulls()),
+            claims=[claim.judge(self.evidence) for claim in paper.claims],
+            charts=[
+                DrawnChart(chart.title, charts.draw(chart, self.evidence), chart.caption)
+                for chart in paper.charts
+            ],
+        )
 
     @property
     def claims(self) -> pl.DataFrame:
@@ -69,21 +80,12 @@ class Reproduction(Reported):
             "citation": self.paper.citation,
             "full": self.full,
             "folder": str(self.folder),
-            "runs": self._runs,
-            "errors": self._errors.total(),
-            "claims": [asdict(each) | {"verdict": each.verdict.value} for each in self._findings],
+            "runs": self._data.runs,
+            "errors": self._data.errors.total(),
+            "claims": [
+                asdict(each) | {"verdict": each.verdict.value} for each in self._data.claims
+            ],
         }
-
-    @property
-    def _extent(self) -> str:
-        """How much evidence there is, in words."""
-        if not self.sweeps:
-            return f"Calculations alone ({'full' if self.full else 'quick'} counts)"
-        raised = f", of which {self._errors.total():,} raised an error" if self._errors else ""
-        return f"{self._runs:,} runs ({'full' if self.full else 'quick'} counts){raised}"
-
-    def _markdown(self) -> str:
-        return claims_table.markdown(self._findings)
 
     def write(self, *, report: bool = True) -> None:
         """Write the table and the report. Call it again after restyling a chart."""
@@ -92,12 +94,24 @@ class Reproduction(Reported):
         with folders.draft(self.folder, folders.PAGE_FILE, STALE, inputs) as scratch:
             write_csv(self.claims, scratch / CLAIMS_FILE)
             self.claims.write_parquet(scratch / TABLE_FILE)
-            (scratch / MARKDOWN_FILE).write_text(self._markdown(), encoding="utf-8")
+            (scratch / MARKDOWN_FILE).write_text(
+                claims_table.markdown(self._data.claims), encoding="utf-8"
+            )
             sweeps = (f"{key}/{folders.SWEEP_FILE}" for key in self.sweeps)
             sums = checksums(scratch) | {name: checksum(self.folder / name) for name in sweeps}
             (scratch / folders.PAGE_FILE).write_text(self._stored_page(sums), encoding="utf-8")
         if report:
             add_report(self.folder)
 
+    def _overview(self) -> "Page":
+        from marketsim.report import paper
+
+        return paper.overview(self._data)
+
+    def _full_page(self) -> "Page":
+        from marketsim.report import paper
+
+        return paper.page(self._data)
+
     def __repr__(self) -> str:
-        return f"<Reproduction of {self.name}: {claims_table.tally(self._findings)}>"
+        return f"<Reproduction of {self.name}: {claims_table.tally(self._data.claims)}>"

@@ -6,10 +6,11 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal
 
 from instruments.errors import InputError
-from marketsim.reproduction.criteria import Criterion, Ours, Verdict
+from marketsim.reproduction.criteria import Criterion, Ours
 from marketsim.reproduction.evidence import Evidence
 from marketsim.reproduction.measures import Measure
-from marketsim.results.result import Result
+from marketsim.results.claims_table import JudgedClaim, Verdict
+from marketsim.run_result import Result
 from marketsim.scenario.scenario import Source
 
 
@@ -29,22 +30,6 @@ class Experiment:
 
 
 @dataclass(frozen=True)
-class Finding:
-    """A row of the table of claims. The numbers are given where ours is a single measure."""
-
-    claim: str
-    paper: str
-    ours: str
-    criterion: str
-    verdict: Verdict
-    note: str = ""
-    value: float | None = None
-    low: float | None = None
-    high: float | None = None
-    runs: int | None = None
-
-
-@dataclass(frozen=True)
 class Claim:
     """What a paper says, how we measure it, and what would count as agreeing."""
 
@@ -58,7 +43,7 @@ class Claim:
     """Whether a parameter was fitted to this value, so that meeting it is no evidence."""
     note: str = ""
 
-    def judge(self, evidence: Evidence) -> Finding:
+    def judge(self, evidence: Evidence) -> JudgedClaim:
         try:
             ours = self.ours(evidence)
             verdict, shown, words = self.criterion.judge(ours)
@@ -69,7 +54,7 @@ class Claim:
             verdict = Verdict.CALIBRATED if met else Verdict.NOT_REPRODUCED
         one = ours if isinstance(ours, Measure) else Measure(None)
         numbers = (one.value, one.low, one.high, one.runs)
-        return Finding(self.text, self.paper, shown, words, verdict, self.note, *numbers)
+        return JudgedClaim(self.text, self.paper, shown, words, verdict, self.note, *numbers)
 
 
 @dataclass(frozen=True)

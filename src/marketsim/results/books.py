@@ -9,7 +9,7 @@ from functools import cached_property
 import polars as pl
 
 from instruments.bonds import HeldToMaturity
-from marketsim.results.result import Result
+from marketsim.results.run_data import RunData
 
 SHARE_FLOWS = "shares issued or redeemed"
 NOT_LOSSES = (SHARE_FLOWS, f"value of {HeldToMaturity.type}")
@@ -18,7 +18,7 @@ _KEYS = ["step", "institution"]
 
 
 class Books:
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: RunData) -> None:
         self._result, self._types = result, result.manifest.roles.shares
         self.is_share = pl.col("instrument").is_in(self._types)
         self.is_unrealised = pl.col("instrument") == HeldToMaturity.type

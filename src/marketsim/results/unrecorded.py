@@ -19,6 +19,8 @@ from marketsim.inputs.export import write_csv
 from marketsim.inputs.files_read import FilesRead, file_read
 from marketsim.inputs.stored import INPUTS_FILE, load_system
 from marketsim.results.checksums import checksum
+from marketsim.results.claims_table import JudgedClaim, markdown
+from marketsim.results.graphml import write_graphml
 from marketsim.results.scratch import Scratch
 
 _MANIFEST_KEYS = {
@@ -127,13 +129,8 @@ def _lines(file: Path) -> bytes:
 
 
 def _write_network(folder: Path, banks: pl.DataFrame, path: Path) -> None:
-    from marketsim.stress_tests.graphml import write_graphml
-
     write_graphml(path, load_system(folder / INPUTS_FILE), banks)
 
 
 def _write_claims(claims: pl.DataFrame, path: Path) -> None:
-    from marketsim.reproduction.claims_table import markdown
-    from marketsim.reproduction.paper import Finding
-
-    path.write_text(markdown([Finding(**row) for row in claims.to_dicts()]), encoding="utf-8")
+    path.write_text(markdown([JudgedClaim(**row) for row in claims.to_dicts()]), encoding="utf-8")

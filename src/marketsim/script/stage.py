@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from institutions.population import Population
 from institutions.strategy import Strategy
 from instruments.arrays import Ints
 from instruments.errors import InputError, unknown
-from marketsim.scenario.table_settings import GivenBanks
+from marketsim.inputs.banking_system import BankingSystem
 
 
 class SentOrder(NamedTuple):
@@ -37,6 +37,22 @@ class RunLog:
     orders: list[SentOrder] = field(default_factory=list)
 
 
+class _TableSettings(Protocol):
+    @property
+    def population(self) -> str: ...
+    @property
+    def other_assets(self) -> str: ...
+
+
+class _GivenBanks(Protocol):
+    """What events read of the banks that a scenario opens from the user's tables."""
+
+    @property
+    def settings(self) -> _TableSettings: ...
+    @property
+    def data(self) -> BankingSystem: ...
+
+
 @dataclass(frozen=True)
 class Stage:
     """What a scripted event acts on."""
@@ -47,7 +63,7 @@ class Stage:
     groups: Mapping[str, Ints]
     """The accounts of every population, by key."""
     last_step: int
-    given: GivenBanks | None = None
+    given: _GivenBanks | None = None
     """The banks that came from the user's tables, if any did."""
     strategies: dict[str, dict[str, Strategy]] = field(default_factory=dict)
     """This run's copies, by their owner's key and their own."""

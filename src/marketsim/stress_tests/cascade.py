@@ -9,12 +9,11 @@ from clearing.clock import Phase
 from clearing.failure.defaults import SCRIPTED
 from clearing.failure.estates import CREDITORS_CAUSE, ESTATES_CAUSE
 from clearing.failure.write_downs import WriteDowns
-from marketsim.results.result import Result
+from marketsim.results.stress_data import CHANNELS
+from marketsim.run_result import Result
 from marketsim.scenario.scenario import Scenario
 from marketsim.script.event import Process
 from marketsim.simulation import Simulation
-
-CHANNELS = ("shock", "fire_sales", "interbank")
 
 
 class Cascade(NamedTuple):

@@ -7,14 +7,13 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import compress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
 
 from clearing.failure.write_downs import PAID_IN_FULL
 from instruments.errors import InputError
-from marketsim.formatting import plural
 from marketsim.inputs.banking_system import BankingSystem
 from marketsim.inputs.export import write_csv
 from marketsim.inputs.options import DEFAULT_OPTIONS, ReadOptions
@@ -22,85 +21,51 @@ from marketsim.inputs.sources import Source
 from marketsim.inputs.stored import INPUTS_FILE
 from marketsim.inputs.stress_tables import read_banking_system
 from marketsim.report.reported import Reported
-from marketsim.results.folder import read_table
-from marketsim.results.result import Result, load, run_files
+from marketsim.results.graphml import write_graphml
+from marketsim.results.stress_data import CHANNELS, TABLES, StressData
 from marketsim.results.tables import SCHEMAS
+from marketsim.run_result import Result, run_files
 from marketsim.scenario.problems import checked_options
 from marketsim.simulation import Progress
 from marketsim.stress_tests import model, repeats
-from marketsim.stress_tests.cascade import CHANNELS, Cascade, run_cascade
+from marketsim.stress_tests.cascade import Cascade, run_cascade
 from marketsim.stress_tests.cautions import cautions
-from marketsim.stress_tests.graphml import write_graphml
 from marketsim.stress_tests.options import StressOptions
 
-_TABLES = ("results", "ranking", "ensemble")
+if TYPE_CHECKING:
+    from marketsim.report.page import Page
+
 _NETWORK_FILE = "network.graphml"
 
 
 @dataclass(frozen=True)
-class StressResult(Reported):
+class StressResult(StressData, Reported):
     """Who failed in a stress test, when and why."""
 
-    _pages = "stress"
-
-    results: pl.DataFrame
-    """A row for each bank: its equity, whether, when and how it failed, and its losses."""
     run: Result
     """The engine's run, with its tables, warnings and assumptions."""
-    banks: BankingSystem
-    """The balance sheets and the network that were tested."""
-    ranking: pl.DataFrame | None = None
-    """With `rank`, what the failure of each bank in turn does to the others."""
-    ensemble: pl.DataFrame | None = None
-    """With an ensemble, a row for each network."""
-
-    @property
-    def failures_by_round(self) -> list[int]:
-        """How many banks failed in each round."""
-        counts = np.bincount(self.results["round"].drop_nulls().to_numpy(), minlength=1)[1:]
-        return [*counts.tolist(), *[0] * (int(self.run.summary["steps"] or 0) - len(counts))]
-
-    @property
-    def summary(self) -> dict[str, Any]:
-        """The figures that `marketsim stress --json` prints."""
-        return self.run.summary | {"failures_by_round": self.failures_by_round}
-
-    @property
-    def warnings(self) -> list[str]:
-        """What looked doubtful in the data or the run."""
-        return self.run.warnings
-
-    @property
-    def assumptions(self) -> list[str]:
-        """What was assumed to fill the gaps in the data."""
-        return self.run.assumptions
 
     def save(
         self, folder: str | os.PathLike[str], *, overwrite: bool = False, report: bool = True
     ) -> Path:
         """Write a run's folder, with results.csv and network.graphml in it."""
         files: dict[str, Callable[[Path], None]] = {}
-        for name in _TABLES:
+        for name in TABLES:
             if (table := getattr(self, name)) is not None:
                 files[f"{name}.csv"] = partial(write_csv, table)
                 files[f"{name}.parquet"] = table.write_parquet
         files[_NETWORK_FILE] = lambda path: write_graphml(path, self.banks, self.results)
         return self.run._save(folder, overwrite, report, files)
 
-    def _is_unharmed(self) -> bool:
-        summary = self.run.summary
-        return not (summary["failures"] or any(summary[f"loss_{each}"] for each in CHANNELS))
+    def _overview(self) -> "Page":
+        from marketsim.report import stress
 
-    def _headline(self) -> str:
-        failures, banks = int(self.run.summary["failures"] or 0), plural(len(self.results), "bank")
-        if self.ranking is not None and self._is_unharmed():
-            bank, loss = self.ranking.select("bank", "others_loss").row(0)
-            if loss > 0:
-                return f"Of {banks}, the failure of {bank} would cost the others most."
-            return f"Of {banks}, none would cost the others anything by failing."
-        if not failures:
-            return f"None of {banks} fail."
-        return f"{failures:,} of {banks} {'fails' if failures == 1 else 'fail'}."
+        return stress.overview(self)
+
+    def _full_page(self) -> "Page":
+        from marketsim.report import stress
+
+        return stress.page(self)
 
     def __repr__(self) -> str:
         return f"<StressResult: {self.run.summary['failures']} of {len(self.results)} banks fail>"
@@ -192,22 +157,9 @@ def _doomed(cascade: Cascade) -> int:
 
 def stress_files(ranked: bool, ensemble: bool, report: bool) -> list[str]:
     """What `StressResult.save` will write."""
-    tables = compress(_TABLES, (True, ranked, ensemble))
+    tables = compress(TABLES, (True, ranked, ensemble))
     own = (f"{name}.{suffix}" for name in tables for suffix in ("csv", "parquet"))
     return [*run_files(SCHEMAS, report), INPUTS_FILE, _NETWORK_FILE, *own]
-
-
-def load_stress(folder: Path) -> StressResult | Result:
-    """Read a run's folder, as a stress test if that is what wrote it."""
-    run = load(folder)
-    if "results.parquet" not in run.manifest.files or (system := run.banks) is None:
-        return run
-    tables = {
-        name: read_table(folder / f"{name}.parquet")
-        for name in _TABLES
-        if f"{name}.parquet" in run.manifest.files
-    }
-    return StressResult(run=run, banks=system, **tables)
 
 
 def _plain(option: object) -> bool | int | float | str:

@@ -9,7 +9,7 @@ import numpy as np
 from clearing.clock import DAY, HOUR, Phase
 from clearing.venues.venue import NO_ORDER
 from instruments.errors import InputError
-from marketsim.results.result import Result
+from marketsim.run_result import Result
 from marketsim.scenario.plugin_errors import files_of
 from marketsim.scenario.scenario import Scenario
 from marketsim.script.event import Process

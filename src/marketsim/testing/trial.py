@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from clearing.bookkeeping.accounts import OUTSIDE_NAME
 from instruments.errors import InputError
 from instruments.terms import Terms
-from marketsim.results.result import Result
+from marketsim.run_result import Result
 from marketsim.scenario.layers import Layer, merge, plain
 from marketsim.scenario.plugin_errors import describe, files_of, line_of, original, place_of
 from marketsim.scenario.registry import Extension, TypeRegistry

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from marketsim.experiments import intervals
+from marketsim.results import intervals
 
 SAMPLE = np.random.default_rng(0).lognormal(size=120)
 

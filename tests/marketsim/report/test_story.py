@@ -6,8 +6,8 @@ import pytest
 import marketsim
 import stories
 from command import marketsim_command
-from marketsim.experiments.narrative import narrate, weigh_steps
 from marketsim.report import provenance, run_story
+from marketsim.report.narrative import narrate, weigh_steps
 from marketsim.report.page import Explorer
 from marketsim.report.time_axis import TimeAxis
 from marketsim.results.manifest import PluginPackage

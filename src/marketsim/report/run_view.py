@@ -12,14 +12,14 @@ from marketsim.report.marks import Mark, marks_of
 from marketsim.report.style import COLOURS, GREY
 from marketsim.report.time_axis import TimeAxis
 from marketsim.results.books import Books
-from marketsim.results.result import Result
+from marketsim.results.run_data import RunData
 
 OTHERS = "all others"
 INSIDE = pl.col("institution") != OUTSIDE_NAME
 
 
-class RunData:
-    def __init__(self, result: Result, axis: TimeAxis | None = None) -> None:
+class RunView:
+    def __init__(self, result: RunData, axis: TimeAxis | None = None) -> None:
         self.result, self.scenario = result, result.manifest.scenario
         self.axis = axis or TimeAxis.of(self.scenario)
         self.last = int(result.summary["steps"] or 0)

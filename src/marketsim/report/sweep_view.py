@@ -8,10 +8,10 @@ import numpy as np
 import polars as pl
 
 from instruments.arrays import Floats
-from marketsim.experiments import intervals
-from marketsim.experiments.sweep_result import Sweep
 from marketsim.formatting import spaced
+from marketsim.results import intervals
 from marketsim.results.summary import COSTS, is_own
+from marketsim.results.sweep_data import SweepData
 
 ANY_FAILURE = "any failure"
 MOST_LEVELS = 40
@@ -19,8 +19,8 @@ _UNITS = {"failures": "institutions", "final_equity": "money units", "fire_sales
 _UNITS |= dict.fromkeys(COSTS, "money units")
 
 
-class SweepData:
-    def __init__(self, sweep: Sweep, points: int | None = None) -> None:
+class SweepView:
+    def __init__(self, sweep: SweepData, points: int | None = None) -> None:
         self.sweep, manifest = sweep, sweep.manifest
         table = sweep.scan() if points is None else sweep.scan().head(points * manifest.seeds)
         self.runs = table.filter(pl.col("error").is_null()).collect()
