@@ -40,8 +40,8 @@ class CouponBond(Security):
     def income(self, fundamental: float, market: MarketView) -> float:
         """An issuer that a fundamental shock has hit pays that much less."""
         days, amounts = self._payments(market)
-        place = next(i for i, each in enumerate(market.securities) if each is self)
-        return float(market.worth[place] * amounts[market.falls_due(days)].sum())
+        index = next(i for i, each in enumerate(market.securities) if each is self)
+        return float(market.worth[index] * amounts[market.falls_due(days)].sum())
 
     def amortised_cost(self, market: MarketView) -> float:
         """Its payments, discounted at the yield that it had at the opening."""

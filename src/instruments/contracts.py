@@ -21,7 +21,7 @@ class Contracts:
     """Contracts of one type, as columns. Each read is a copy, so a type can change nothing.
 
     `contracts["strike"]` is the column of a term. A term that names an asset or an institution
-    holds its place in the market's arrays, as `contracts["lender"]` and `["borrower"]` do.
+    holds its index in the market's arrays, as `contracts["lender"]` and `["borrower"]` do.
     """
 
     def __init__(self, columns: Mapping[str, NDArray[Any]], rows: Ints) -> None:

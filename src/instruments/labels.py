@@ -58,7 +58,7 @@ def in_order_of(what: str, values: Any, other: str, wanted: Sequence[str] | None
 def only_count(names: Sequence[str]) -> bool:
     """Whether these are the names that pandas or polars gives to columns that have none."""
     return any(
-        all(name == f"{stem}{place}" for place, name in enumerate(names))
+        all(name == f"{stem}{index}" for index, name in enumerate(names))
         for stem in ("", "column_")
     )
 
@@ -73,13 +73,13 @@ def places_by_name(what: str, names: Sequence[str], other: str, wanted: Sequence
         for name, count in Counter(labels).items():
             if count > 1:
                 raise InputError(f"{owner} names {name!r} {count} times: give each asset once")
-    places, known = {name: place for place, name in enumerate(names)}, set(wanted)
+    indices, known = {name: index for index, name in enumerate(names)}, set(wanted)
     for name in names:
         if name not in known:
             raise InputError(
                 f"{what}: {unknown('asset', name, wanted)} It is matched with {other} by name."
             )
     for name in wanted:
-        if name not in places:
+        if name not in indices:
             raise InputError(f"{what} has no column {name!r}: add it, or drop it from {other}")
-    return [places[name] for name in wanted]
+    return [indices[name] for name in wanted]

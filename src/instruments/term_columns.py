@@ -15,15 +15,15 @@ from instruments.terms import Declared
 def column_values(
     terms: Contract, assets: Mapping[str, int], institutions: Sequence[str]
 ) -> dict[str, Any]:
-    """Names become places in the market's arrays, and what is not set becomes -1, NaN or ""."""
+    """Names become indices in the market's arrays, and what is not set becomes -1, NaN or ""."""
     kind, values = type(terms), {}
     for name, value in terms:
         parts = _parts(kind, name)
         named = next((each.what for each in parts if isinstance(each, Declared)), "")
         if named.endswith("asset"):
-            value = _place(value, "asset", list(assets))
+            value = _index(value, "asset", list(assets))
         elif named == "institution":
-            value = _place(value, "single institution", institutions)
+            value = _index(value, "single institution", institutions)
         elif isinstance(value, datetime.date) or (value is None and datetime.date in parts):
             value = np.datetime64(value or "NaT", "D")
         elif value is None:
@@ -39,7 +39,7 @@ def column_values(
     return values
 
 
-def _place(name: str | None, what: str, names: Sequence[str]) -> int:
+def _index(name: str | None, what: str, names: Sequence[str]) -> int:
     if name is not None and name not in names:
         raise InputError(unknown(what, name, names))
     return NO_ONE if name is None else names.index(name)

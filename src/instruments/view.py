@@ -55,7 +55,7 @@ class MarketView:
     curve: YieldCurve
     opening_curve: YieldCurve
     assets: Mapping[str, int]
-    """Each asset's place in the arrays."""
+    """Each asset's index in the arrays."""
     securities: "Sequence[Security]"
     prices: Floats
     fundamentals: Floats

@@ -37,7 +37,7 @@ def compare(
     if open_report and out is None:
         raise InputError("--open: needs a folder for the report: add --out DIR")
     if out is not None:
-        report.check_place(out, no_report=False)
+        report.check_report_path(out, no_report=False)
     found = comparison.compare(a, b)
     if out is not None:
         found.save(out, overwrite=overwrite, report=False)

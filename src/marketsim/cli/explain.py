@@ -39,7 +39,7 @@ def explain(
 ) -> None:
     """Say why an institution failed, or split the loss by channel."""
     from marketsim.experiments import explanation
-    from marketsim.results.books import Books
+    from marketsim.results.adjusted_accounts import AdjustedAccounts
     from marketsim.run_result import load
 
     result = load(folder)
@@ -58,7 +58,7 @@ def explain(
         )
     _print_chain(found, result.manifest.scenario["step_hours"], everything)
     _print_losses(found)
-    if institution in Books(result).funds:
+    if institution in AdjustedAccounts(result).funds:
         say("That is its net assets, which belong to its shareholders.")
     if found.failure is None and (hidden := found.by_step["unrealised_loss"][-1]):
         kind = "loss" if hidden > 0 else "gain"

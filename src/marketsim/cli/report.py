@@ -94,7 +94,7 @@ def _check_export(folder: Path, files: list[str], inputs: "FilesRead", overwrite
         raise folders.occupied(folder, ", ".join(taken[:3]))
 
 
-def check_place(folder: Path, no_report: bool) -> None:
+def check_report_path(folder: Path, no_report: bool) -> None:
     """Refuse before the work a report that would replace somebody's file."""
     from marketsim.results import folder as folders
 

@@ -46,14 +46,14 @@ def reproduce(
     report.check_options(no_report, open_report)
     summaries, errors = {}, set[str]()
     for name in catalog.installed() if paper is None else [paper]:
-        place = out / name if out is not None and paper is None else out
-        report.check_place(place or running.default_folder(name, full), no_report)
+        folder = out / name if out is not None and paper is None else out
+        report.check_report_path(folder or running.default_folder(name, full), no_report)
         try:
             with progress(name) as advance:
                 result = running.reproduce(
                     name,
                     full=full,
-                    out=place,
+                    out=folder,
                     overwrite=overwrite,
                     workers=workers,
                     scheduler=scheduler,
@@ -80,17 +80,15 @@ def _print_reproduction(result: "Reproduction") -> None:
     from marketsim.results import claims_table
     from marketsim.results.claims_table import Verdict
 
-    judged_claims = result._data.claims
+    claims = result._data.claims
     say(result.name, bold=True)
     say(f"{result.paper.citation}\n")
-    rows = (
-        [text.replace("; ", ";\n") for text in claims_table.cells(each)] for each in judged_claims
-    )
+    rows = ([text.replace("; ", ";\n") for text in claims_table.cells(each)] for each in claims)
     table([header.lower() for header in claims_table.HEADERS], rows, text="01234")
-    for judged in judged_claims:
-        if judged.note:
-            say(f"{judged.claim}: {judged.note}")
-    say(f"Claims: {claims_table.tally(judged_claims)}. {result._data.extent}.", bold=True)
-    if not result.full and any(each.verdict is Verdict.INCONCLUSIVE for each in judged_claims):
+    for row in claims:
+        if row.note:
+            say(f"{row.claim}: {row.note}")
+    say(f"Claims: {claims_table.verdict_counts(claims)}. {result._data.extent}.", bold=True)
+    if not result.full and any(each.verdict is Verdict.INCONCLUSIVE for each in claims):
         say("--full uses the paper's run counts, which may settle what is inconclusive.")
     say(f"The files are in {result.folder}")

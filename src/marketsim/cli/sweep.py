@@ -60,7 +60,7 @@ def sweep(
     if twice := sorted(fixed.keys() & varied.keys()):
         raise InputError(f"{twice[0]}: is in both --set and --vary: remove one of the two")
     loaded = Scenario.load(scenario).set(fixed, label="--set")
-    report.check_place(out, no_report)
+    report.check_report_path(out, no_report)
     try:
         with progress(loaded.name) as advance:
             result = sweeps.sweep(

@@ -103,7 +103,7 @@ def _positions(items: list[str]) -> dict[str, float]:
 
 
 def _choose_position(example: str) -> str:
-    from marketsim.inputs.findings import option
+    from marketsim.inputs.diagnostics import option
 
     return f"say how much of each is held, as in {option('--position', f'{example}=100')}"
 

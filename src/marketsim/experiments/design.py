@@ -66,8 +66,8 @@ class Design:
         rest, sample = divmod(index, self.samples)
         chosen = {}
         for key, values in reversed(self.grid.items()):
-            rest, place = divmod(rest, len(values))
-            chosen[key] = values[place]
+            rest, value_index = divmod(rest, len(values))
+            chosen[key] = values[value_index]
         sampled = {key: column[sample].item() for key, column in self._hypercube.items()}
         return dict(reversed(chosen.items())) | sampled
 

@@ -8,7 +8,7 @@ import polars as pl
 from instruments.errors import InputError, unknown
 from marketsim.formatting import brief
 from marketsim.report.reported import summary_html
-from marketsim.results.books import NOT_LOSSES, Books
+from marketsim.results.adjusted_accounts import NOT_LOSSES, AdjustedAccounts
 from marketsim.results.manifest import FailedInstitution
 from marketsim.run_result import Result, load
 
@@ -42,8 +42,8 @@ def explain(result: Result | str | os.PathLike[str], institution: str) -> Explan
     """Trace an institution through a run, given as a result or as its folder."""
     result = result if isinstance(result, Result) else load(result)
     mine = pl.col("institution") == institution
-    books = Books(result)
-    sheets = books.sheets()
+    accounts = AdjustedAccounts(result)
+    sheets = accounts.sheets()
     equity = sheets.filter(mine).select("step", "equity").collect()
     if equity.is_empty():
         names = sheets.filter(step=0).select("institution").collect().to_series()
@@ -54,10 +54,10 @@ def explain(result: Result | str | os.PathLike[str], institution: str) -> Explan
 
     everyones = (pl.col("kind") == "scripted") & pl.col("institution").is_null()
     chain = result.scan("events").filter(so_far, mine | everyones).drop("institution").collect()
-    pnl = books.pnl().filter(mine).collect()
+    pnl = accounts.pnl().filter(mine).collect()
     lost = pnl.filter(pl.col("amount") < 0, ~pl.col("cause").is_in(NOT_LOSSES))
     worst = lost.sort("amount").unique("step", keep="first").drop("institution")
-    hidden = books.unrealised.filter(mine).select("step", unrealised_loss="amount")
+    hidden = accounts.unrealised.filter(mine).select("step", unrealised_loss="amount")
     days = equity.filter(so_far).join(worst, on="step", how="left")
     before = pl.col("amount").filter((pl.col("step") < last) | pl.lit(failure is None))
     losses = pnl.group_by("cause").agg(pl.col("amount").sum(), before_failure=before.sum())

@@ -7,7 +7,7 @@ import polars as pl
 
 from instruments.arrays import Bools, Floats
 from instruments.terms import LARGEST_AMOUNT
-from marketsim.inputs.findings import counted, quoted
+from marketsim.inputs.diagnostics import counted, quoted
 from marketsim.inputs.grid import number_of
 from marketsim.inputs.names import key, split_unit
 from marketsim.inputs.numbers import Cell, Numbers, parse
@@ -50,7 +50,7 @@ class Block:
         """Report the cells that `wrong` marks, each in the words of `say(quoted text)`."""
         cells = np.argwhere(wrong)
         lines = (f"{self.place(i, j)}: {say(self._quoted(i, j))}" for i, j in cells)
-        self.table.findings.faults(lines, len(cells))
+        self.table.diagnostics.faults(lines, len(cells))
 
     def place(self, row: int, column: int) -> str:
         return self.table.place(row, self.columns[column])
@@ -99,7 +99,7 @@ class Block:
         if unused is None:
             unused = np.zeros_like(gaps)
         if len(cells := np.argwhere(gaps & ~unused)):
-            self.table.findings.warn(
+            self.table.diagnostics.warn(
                 f"{self.place(*cells[0])} is blank and was read as 0 "
                 f"({counted(len(cells), 'such cell')} in all)."
             )
@@ -128,7 +128,7 @@ class Block:
         )
         if numbers.guessed is not None:
             column, row = divmod(numbers.guessed, len(self.table))
-            self.table.findings.warn(
+            self.table.diagnostics.warn(
                 f"{self.place(row, column)}: {self._quoted(row, column)} was read as "
                 f"{self.values[row, column]:g}. If the decimal mark is a comma, give --decimal ,"
             )

@@ -9,7 +9,7 @@ import polars as pl
 from instruments.arrays import Bools, Floats
 from instruments.errors import InputError
 from marketsim.inputs.amounts import Block
-from marketsim.inputs.findings import Findings, counted, figure, listed
+from marketsim.inputs.diagnostics import Diagnostics, counted, figure, listed
 from marketsim.inputs.sources import Layout, Reading, Source
 from marketsim.inputs.subsets import choose_rows
 from marketsim.inputs.table import Table, open_table
@@ -121,7 +121,7 @@ def _beyond_exposures(banks: Banks, which: str, declared: Floats, placed: Floats
     )
     abroad = np.where(gap > 1e-9 * placed, gap, 0.0)
     if abroad.any():
-        table.findings.assume(
+        table.diagnostics.assume(
             f"The interbank {which} of {counted(int(np.count_nonzero(abroad)), 'bank')} exceed "
             f"the exposures given, by {figure(abroad.sum())} in all. That part is with the rest "
             "of the world, and counts as external."
@@ -130,26 +130,28 @@ def _beyond_exposures(banks: Banks, which: str, declared: Floats, placed: Floats
 
 
 def _capped(
-    wanted: Floats, room: Floats, names: pl.Series, what: str, limit: str, findings: Findings
+    wanted: Floats, room: Floats, names: pl.Series, what: str, limit: str, diagnostics: Diagnostics
 ) -> Floats:
     """Amounts assumed by a share, cut to what each balance sheet has room for."""
     room = np.maximum(room, 0)
     if over := names.filter(pl.Series(exceeds(wanted, room))).to_list():
-        findings.warn(
+        diagnostics.warn(
             f"{what} was capped at {limit} for {counted(len(over), 'bank')}: {listed(over)}."
         )
     return np.minimum(wanted, room)
 
 
 def cash_by_share(
-    share: float, assets: Side, held: Floats, names: pl.Series, findings: Findings
+    share: float, assets: Side, held: Floats, names: pl.Series, diagnostics: Diagnostics
 ) -> Floats:
-    findings.assume(f"Cash is {100 * share:g}% of each bank's total assets.")
+    diagnostics.assume(f"Cash is {100 * share:g}% of each bank's total assets.")
     limit = "external assets less holdings" if held.any() else "external assets"
-    return _capped(share * assets.total, assets.external - held, names, "Cash", limit, findings)
+    return _capped(share * assets.total, assets.external - held, names, "Cash", limit, diagnostics)
 
 
-def debt_by_share(share: float, liabilities: Side, names: pl.Series, findings: Findings) -> Floats:
-    findings.assume(f"Short-term debt is {100 * share:g}% of each bank's total liabilities.")
+def debt_by_share(
+    share: float, liabilities: Side, names: pl.Series, diagnostics: Diagnostics
+) -> Floats:
+    diagnostics.assume(f"Short-term debt is {100 * share:g}% of each bank's total liabilities.")
     wanted, room = share * liabilities.total, liabilities.external
-    return _capped(wanted, room, names, "Short-term debt", "external liabilities", findings)
+    return _capped(wanted, room, names, "Short-term debt", "external liabilities", diagnostics)

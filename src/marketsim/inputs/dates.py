@@ -8,7 +8,7 @@ import polars as pl
 
 from instruments.arrays import Ints
 from marketsim.inputs.date_spellings import SERIAL, YEAR_LAST, Written, bare, parse
-from marketsim.inputs.findings import quoted
+from marketsim.inputs.diagnostics import quoted
 from marketsim.inputs.table import Table
 
 _LATEST_SHORT_YEAR = 2050
@@ -52,13 +52,13 @@ def read_dates(table: Table, column: int) -> pl.Series:
 
     table.fault(dates.is_null().to_numpy(), column, say)
     if any(map(SERIAL.fullmatch, parsed)):
-        table.findings.warn(
+        table.diagnostics.warn(
             f"{table.name}: numbers in the column {table.label(column)} were read as spreadsheet "
             "dates, in which 45292 is 2024-01-01."
         )
     if any(len(each.year) == 2 for each in alike.values()):
         span = " to ".join(map(str, sorted({min(years), max(years)})))
-        table.findings.assume(f"{table.name}: with two digits, the years were read as {span}.")
+        table.diagnostics.assume(f"{table.name}: with two digits, the years were read as {span}.")
     return dates
 
 
@@ -74,7 +74,7 @@ def _order(table: Table, column: int, numeric: list[re.Match[str] | None]) -> st
     if not unsure and (day_first or month_first):
         return "dmy" if day_first >= month_first else "mdy"
     if unsure := unsure or [i for i, found in rows.items() if int(found[1]) != int(found[3])]:
-        table.findings.fault(
+        table.diagnostics.fault(
             f"{table.place(unsure[0], column)}: {quoted(rows[unsure[0]][0])} is ambiguous, as "
             "the day or the month may come first; give --date-order dmy or --date-order mdy"
         )

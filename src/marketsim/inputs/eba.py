@@ -7,9 +7,9 @@ from instruments.arrays import Bools, Floats
 from marketsim.inputs import eba_tables as tables
 from marketsim.inputs.balance_sheets import Side, cash_by_share, debt_by_share, exceeds
 from marketsim.inputs.banking_system import BankingSystem, sums_by
+from marketsim.inputs.diagnostics import counted, listed
 from marketsim.inputs.eba_options import EbaOptions as EbaOptions
 from marketsim.inputs.eba_tables import Long
-from marketsim.inputs.findings import counted, listed
 from marketsim.inputs.options import DEFAULT_OPTIONS, ReadOptions
 from marketsim.inputs.sources import Reading, Source
 from marketsim.inputs.table import positions
@@ -34,14 +34,14 @@ def read_eba(
 ) -> BankingSystem:
     """Read the EBA's long tables. Interbank totals are left unplaced, as they name no partners."""
     session = Reading(reading, (tables.EXPOSURES, tables.IMPAIRMENTS, tables.TURNOVER))
-    findings, units = session.findings, tables.Units()
+    diagnostics, units = session.diagnostics, tables.Units()
     book = rates = volumes = None
-    with findings.carrying_on():
+    with diagnostics.carrying_on():
         book = tables.read_exposures(exposures, options, units, session)
-    with findings.carrying_on():
+    with diagnostics.carrying_on():
         if impairments is not None:
             rates = tables.read_impairments(impairments, options, session)
-    with findings.carrying_on():
+    with diagnostics.carrying_on():
         if turnover is not None:
             volumes = tables.read_turnover(turnover, units, session)
     session.finish()
@@ -49,7 +49,7 @@ def read_eba(
 
     sample = _Sample(book, options)
     unit = f", in {' '.join(units.usual.values())}" if units.usual else ""
-    findings.assume(
+    diagnostics.assume(
         f"Balance sheets are those of {sample.period}{unit}. Equity is common equity tier 1 "
         "capital, and the rest of total assets is debt."
     )
@@ -61,13 +61,13 @@ def read_eba(
         exceeds(held + assets.unplaced, assets.total),
         "has more bonds and interbank claims than total assets; give --eba-option excess=scale",
     )
-    cash = cash_by_share(options.cash_share, assets, held, sample.names, findings)
-    debt = debt_by_share(options.short_term_share, liabilities, sample.names, findings)
+    cash = cash_by_share(options.cash_share, assets, held, sample.names, diagnostics)
+    debt = debt_by_share(options.short_term_share, liabilities, sample.names, diagnostics)
     losses = sample.losses(rates) if rates else np.zeros(len(held))
     depth = sample.turnover(volumes, list(holdings)) if volumes and holdings else {}
     if holdings:
-        findings.assume(f"Each bond's daily volatility is {100 * options.daily_volatility:g}%.")
-    findings.raise_faults()
+        diagnostics.assume(f"Each bond's daily volatility is {100 * options.daily_volatility:g}%.")
+    diagnostics.raise_faults()
     return BankingSystem(
         banks=sample.names.to_list(),
         external_assets=assets.external,
@@ -84,8 +84,8 @@ def read_eba(
         losses=losses,
         turnover=depth,
         volatility=dict.fromkeys(holdings, options.daily_volatility),
-        assumptions=tuple(findings.assumptions),
-        warnings=tuple(findings.warnings),
+        assumptions=tuple(diagnostics.assumptions),
+        warnings=tuple(diagnostics.warnings),
         _files=session.files,
     )
 
@@ -94,7 +94,7 @@ class _Sample:
     """The banks of an exposure table, with each figure as an array over them."""
 
     def __init__(self, book: Long, options: EbaOptions) -> None:
-        self.book, self.options, self.findings = book, options, book.table.findings
+        self.book, self.options, self.diagnostics = book, options, book.table.diagnostics
         self.banks = book.rows.unique("lei_code", keep="first", maintain_order=True)
         self.names = self.banks["bank_name"]
         self.period: int = self.banks["period"][0]
@@ -114,10 +114,10 @@ class _Sample:
         rule = self.options.excess
         total = self.by_bank(self.totals.filter(exposure=tables.TOTAL_ASSETS))
         self.refuse(total <= 0, "has total assets of 0; correct them, or delete its rows")
-        self.findings.raise_faults()
+        self.diagnostics.raise_faults()
         ratio = self.by_bank(self.classes) / total
         over = ratio > 1 + 1e-9
-        self.findings.assume(f"Where exposure classes exceed total assets, {_EXCESS[rule]}.")
+        self.diagnostics.assume(f"Where exposure classes exceed total assets, {_EXCESS[rule]}.")
         if rule == "refuse":
             self.refuse(
                 over,
@@ -125,7 +125,7 @@ class _Sample:
                 "--eba-option excess=keep",
             )
         elif over.any():
-            self.findings.warn(
+            self.diagnostics.warn(
                 f"The exposure classes exceed total assets for {over.sum()} of {len(over)} banks, "
                 f"by up to {ratio.max() - 1:.0%} ({self.names[int(ratio.argmax())]}): "
                 f"{_EXCESS[rule]}."
@@ -142,7 +142,7 @@ class _Sample:
         self.refuse(debt < 0, "has more capital than total assets; check their units")
         claims = self.by_bank(self.totals.filter(exposure=tables.INSTITUTIONS))
         claims *= options.interbank_share * self.scale
-        self.findings.assume(
+        self.diagnostics.assume(
             f"{100 * options.interbank_share:g}% of claims on institutions are on banks in the "
             "sample; any others are external."
         )
@@ -151,15 +151,17 @@ class _Sample:
         else:
             owed = claims.sum() * debt / (debt.sum() or 1)
             how = "the banks owe those claims in proportion to their liabilities"
-        self.findings.assume(f"Interbank liabilities are not reported: {how}.")
+        self.diagnostics.assume(f"Interbank liabilities are not reported: {how}.")
         if over := self.names.filter(pl.Series(exceeds(owed, debt))).to_list():
-            self.findings.warn(f"Interbank liabilities were capped at all debt for {listed(over)}.")
+            self.diagnostics.warn(
+                f"Interbank liabilities were capped at all debt for {listed(over)}."
+            )
         owed = np.minimum(owed, debt)
         return Side(np.maximum(total - claims, 0), claims, total), Side(debt - owed, owed, debt)
 
     def bonds(self) -> dict[str, Floats]:
         if self.options.marketable == "none":
-            self.findings.assume("No assets are marketable.")
+            self.diagnostics.assume("No assets are marketable.")
             return {}
         rows = self.book.rows.filter(exposure=tables.SOVEREIGNS)
 
@@ -168,7 +170,7 @@ class _Sample:
 
         whole = issued_by(tables.TOTAL)
         if self.options.marketable == "pooled":
-            self.findings.assume("Only sovereign bonds are marketable, all in one market.")
+            self.diagnostics.assume("Only sovereign bonds are marketable, all in one market.")
             return {_POOLED: whole} if whole.any() else {}
         bonds = {_asset(country): issued_by(country) for country in self.options.countries}
         named = sum(bonds.values(), np.zeros(len(whole)))
@@ -176,10 +178,10 @@ class _Sample:
             named > whole * (1 + 1e-4), "has more sovereign bonds by country than in its Total row"
         )
         if unheld := [asset for asset, amounts in bonds.items() if not amounts.any()]:
-            self.findings.warn(f"No bank reports holding {listed(unheld)}.")
+            self.diagnostics.warn(f"No bank reports holding {listed(unheld)}.")
         bonds[_OTHER] = np.maximum(whole - named, 0)
         bonds = {asset: amounts for asset, amounts in bonds.items() if amounts.any()}
-        self.findings.assume(
+        self.diagnostics.assume(
             f"Only sovereign bonds are marketable, in these markets: {listed(list(bonds), 20)}."
         )
         return bonds
@@ -187,13 +189,13 @@ class _Sample:
     def losses(self, rates: Long) -> Floats:
         rows, name = rates.rows, rates.table.name
         periods = rows["period"].unique().sort()
-        self.findings.assume(
+        self.diagnostics.assume(
             f"The shock is loans times the {rows['scenario'][0]} impairment rates of "
             f"{listed(periods.to_list())}, over the Total rows, on an unchanging balance sheet. "
             "All of it is taken off external assets."
         )
         if others := set(rows["lei_code"]) - set(self.banks["lei_code"]):
-            self.findings.warn(
+            self.diagnostics.warn(
                 f"{name} has rates for {counted(len(others), 'bank')} with no exposures."
             )
         loans = self.classes.filter(pl.col("loan_amount") > 0).drop("period")
@@ -220,7 +222,7 @@ class _Sample:
         rows = volumes.rows.filter(year=year)
         if rows.is_empty():
             years = volumes.rows["year"].unique().sort().to_list()
-            self.findings.fault(
+            self.diagnostics.fault(
                 f"{name}: it has no year {year}; choose from {listed(years, 20)}, as in "
                 f"--eba-option turnover_year={max(years, default=year)}"
             )
@@ -230,12 +232,12 @@ class _Sample:
         for country, volume in rows.select("country", "volume").iter_rows():
             asset = _asset(country) if _asset(country) in own else shared
             depth[asset] = depth.get(asset, 0) + volume
-        self.findings.assume(
+        self.diagnostics.assume(
             f"Daily turnover is that of {year}; {shared} has that of all the issuers without a "
             "market of their own."
         )
         if unlisted := [asset for asset in assets if asset not in depth]:
-            self.findings.warn(f"{name} has no turnover in {year} for {listed(unlisted)}.")
+            self.diagnostics.warn(f"{name} has no turnover in {year} for {listed(unlisted)}.")
         return {asset: depth[asset] for asset in assets if asset in depth}
 
 

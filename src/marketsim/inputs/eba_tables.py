@@ -8,8 +8,8 @@ import polars as pl
 
 from instruments.errors import InputError, unknown
 from marketsim.inputs.amounts import Block
+from marketsim.inputs.diagnostics import listed
 from marketsim.inputs.eba_options import EbaOptions
-from marketsim.inputs.findings import listed
 from marketsim.inputs.names import cleaned
 from marketsim.inputs.sources import Layout, Reading, Source
 from marketsim.inputs.subsets import choose_rows
@@ -56,7 +56,7 @@ class Long:
             f"{place(row['index'], position)}: {message.format(**row)}"
             for row in rows.iter_rows(named=True)
         )
-        self.table.findings.faults(lines, rows.height)
+        self.table.diagnostics.faults(lines, rows.height)
 
     def refuse_repeats(self, rows: pl.DataFrame, *keys: str) -> None:
         again = rows.drop_nulls(keys).filter(~pl.struct(keys).is_first_distinct())
@@ -162,7 +162,7 @@ def _read(
             pl.Series([table.text(i)[-1] for i in (0, columns[0])], dtype=pl.String)
         ).any()
     ):
-        reading.findings.assume(f"{table.name}: dropped as totals: row {table.row(-1)}.")
+        reading.diagnostics.assume(f"{table.name}: dropped as totals: row {table.row(-1)}.")
         table.keep(np.arange(len(table)) < len(table) - 1)
     if not len(table):
         raise InputError(f"{table.name}: it has no rows under the header")

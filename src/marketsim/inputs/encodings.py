@@ -4,7 +4,7 @@ import codecs
 import re
 
 from instruments.errors import InputError
-from marketsim.inputs.findings import Findings, quoted
+from marketsim.inputs.diagnostics import Diagnostics, quoted
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -20,7 +20,7 @@ _NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0€£]{4}|[\ufffd]")
 _BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]")
 
 
-def decode(data: bytes, name: str, encoding: str | None, findings: Findings) -> str:
+def decode(data: bytes, name: str, encoding: str | None, diagnostics: Diagnostics) -> str:
     for mark, marked in _MARKS:
         if data.startswith(mark):
             return _strictly(data, marked, name)
@@ -37,9 +37,9 @@ def decode(data: bytes, name: str, encoding: str | None, findings: Findings) -> 
     except UnicodeDecodeError as error:
         if encoding:
             return _strictly(data, encoding, name)
-        return _guessed(data, error.start, name, findings)
+        return _guessed(data, error.start, name, diagnostics)
     if encoding and not text.isascii() and codecs.lookup(encoding).name != "utf-8":
-        findings.warn(f"{name} is valid UTF-8 and was read as that, not as {encoding}.")
+        diagnostics.warn(f"{name} is valid UTF-8 and was read as that, not as {encoding}.")
     return text
 
 
@@ -60,7 +60,7 @@ def as_western(data: bytes) -> str | None:
     return None if _UTF8_LETTER.search(data) or _NOT_WESTERN.search(text) else text
 
 
-def _guessed(data: bytes, start: int, name: str, findings: Findings) -> str:
+def _guessed(data: bytes, start: int, name: str, diagnostics: Diagnostics) -> str:
     row = len(data[: start + 1].splitlines())
     if (text := as_western(data)) is None:
         raise InputError(
@@ -70,7 +70,7 @@ def _guessed(data: bytes, start: int, name: str, findings: Findings) -> str:
         )
     before = re.split(r'[,;\t\r\n"]', text[max(0, start - 30) : start])[-1]
     after = re.split(r'[,;\t\r\n"]', text[start : start + 30])[0]
-    findings.warn(
+    diagnostics.warn(
         f"{name} is not UTF-8 and was read in the Windows code page cp1252, which gives "
         f"{quoted(before + after)} in row {row}. If that is wrong, name the encoding, "
         "as in --encoding cp1250"

@@ -10,7 +10,7 @@ from instruments.arrays import Floats, Ints
 from marketsim.inputs.amounts import Block, numeric_columns
 from marketsim.inputs.averages import says_average
 from marketsim.inputs.banking_system import merged
-from marketsim.inputs.findings import counted
+from marketsim.inputs.diagnostics import counted
 from marketsim.inputs.grid import HEADER_WITHIN, Grid, text_of
 from marketsim.inputs.names import cleaned, folded, key, split_unit, unknown_among
 from marketsim.inputs.sources import Layout, Reading, Source
@@ -43,11 +43,11 @@ def read_exposures(source: Source, banks: pl.Series | None, reading: Reading) ->
     count = 1 if banks is None else len(banks)
     exposures = Exposures(*merged(lenders[sound], borrowers[sound], amounts[sound], count))
     if repeats := int(sound.sum()) - len(exposures.amounts):
-        reading.findings.assume(
+        reading.diagnostics.assume(
             f"{grid.name}: {counted(repeats, 'row')} repeated a pair of banks; they were added up."
         )
     if not sound.any():
-        reading.findings.warn(f"{grid.name} holds no exposures.")
+        reading.diagnostics.warn(f"{grid.name} holds no exposures.")
     return exposures
 
 
@@ -146,11 +146,11 @@ def _matrix(table: Table, corner: int, banks: pl.Series | None) -> Exposures:
 
     again = (~top.is_first_distinct()).arg_true()
     lines = (f"{place(j)}: the bank {top[j]!r} has a column already; keep one" for j in again)
-    table.findings.faults(lines, len(again))
+    table.diagnostics.faults(lines, len(again))
     if banks is not None:
         strange, known = np.flatnonzero(across < 0).tolist(), banks.drop_nulls()
         lines = (f"{place(j)}: {unknown_among('bank', top[j], known)}" for j in strange)
-        table.findings.faults(lines, len(strange))
+        table.diagnostics.faults(lines, len(strange))
 
     block = Block(table, columns)
     diagonal = positions(side, top)[:, None] == np.arange(len(columns))
@@ -158,16 +158,16 @@ def _matrix(table: Table, corner: int, banks: pl.Series | None) -> Exposures:
     block.fault(diagonal & (values > 0), lambda text: f"a bank lends {text} to itself; write 0")
     i, j = np.nonzero(values)
     if table.reading.options.matrix_rows == "borrowers":
-        table.findings.assume(f"{table.name} is a matrix in which each row owes the columns.")
+        table.diagnostics.assume(f"{table.name} is a matrix in which each row owes the columns.")
         return Exposures(across[j], down[i], values[i, j])
-    table.findings.assume(
+    table.diagnostics.assume(
         f"{table.name} is a matrix in which each row lends to the columns. "
         "If its rows are the borrowers, give --matrix-rows borrowers"
     )
     if not table.reading.options.matrix_rows and key(table.header[corner]).startswith(
         ("borrower", "debtor")
     ):
-        table.findings.warn(
+        table.diagnostics.warn(
             f"{table.name}: the corner says {table.header[corner]!r}, but the rows were read as "
             "lenders. If they are the borrowers, give --matrix-rows borrowers"
         )

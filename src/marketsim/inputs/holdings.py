@@ -10,7 +10,7 @@ from instruments.errors import InputError
 from instruments.sizes import MOST_NUMBERS, check_size
 from marketsim.inputs.amounts import Block, numeric_columns
 from marketsim.inputs.averages import are_averages, says_average
-from marketsim.inputs.findings import counted, listed
+from marketsim.inputs.diagnostics import counted, listed
 from marketsim.inputs.names import cleaned, folded
 from marketsim.inputs.sources import Layout, Reading, Source
 from marketsim.inputs.subsets import choose_rows
@@ -36,7 +36,7 @@ def read_holdings(source: Source, banks: pl.Series | None, reading: Reading) -> 
     is_list = table.has("asset") or table.has("amount")
     holdings = _list(table, banks) if is_list else _wide(table, banks)
     if not len(table):
-        reading.findings.warn(f"{table.name} has no holdings.")
+        reading.diagnostics.warn(f"{table.name} has no holdings.")
     return holdings
 
 
@@ -63,7 +63,7 @@ def _list(table: Table, banks: pl.Series | None) -> Holdings:
     amounts = _no_holdings(table, banks, assets)
     np.add.at(amounts, (holders[sound], held[sound]), values[sound])
     if repeats := int(sound.sum()) - int(np.count_nonzero(amounts)):
-        table.findings.assume(
+        table.diagnostics.assume(
             f"{table.name}: {counted(repeats, 'row')} repeated a bank and an asset; "
             "they were added up."
         )
@@ -86,7 +86,7 @@ def _wide(table: Table, banks: pl.Series | None) -> Holdings:
     if wordy and len(columns) == 1 and table.text(bank).drop_nulls().is_duplicated().any():
         table.require(*HOLDINGS.columns)
     if wordy:
-        table.findings.warn(
+        table.diagnostics.warn(
             f"{table.name}: not read as assets, for want of a heading or of numbers: "
             f"column {listed([table.label(i) for i in wordy])}."
         )
@@ -94,7 +94,7 @@ def _wide(table: Table, banks: pl.Series | None) -> Holdings:
     assets = labels.gather(columns)
     if len(again := assets.filter(~folded(assets).is_first_distinct())):
         raise InputError(f"{table.header_place}: the asset {again[0]!r} has two columns; keep one")
-    table.findings.assume(
+    table.diagnostics.assume(
         f"{table.name} has a column for each asset: {listed(assets.to_list(), 12)}."
     )
     keep_entries(table, [bank], columns, banks)
@@ -142,9 +142,9 @@ def read_liquidity(
     held, is_held = assets or [], set(assets or [])
     rows = {name: i for i, name in enumerate(respelled(names, pl.Series(held, dtype=pl.String)))}
     if unheld := [name for name in rows if name not in is_held]:
-        reading.findings.warn(f"{table.name} lists assets that no bank holds: {listed(unheld)}.")
+        reading.diagnostics.warn(f"{table.name} lists assets that no bank holds: {listed(unheld)}.")
     if unlisted := [name for name in held if name not in rows]:
-        reading.findings.warn(f"{table.name} has no row for the assets {listed(unlisted)}.")
+        reading.diagnostics.warn(f"{table.name} has no row for the assets {listed(unlisted)}.")
     turnover, volatility = (
         {name: float(column[rows[name]]) for name in held if name in rows} for column in values.T
     )

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from instruments.arrays import Bools, Floats
 from instruments.periods import CALENDARS, Period, days_between
-from marketsim.inputs.findings import counted, listed
+from marketsim.inputs.diagnostics import counted, listed
 from marketsim.inputs.table import Table
 
 Dates = NDArray[np.datetime64]
@@ -33,7 +33,7 @@ def first_split(closes: Floats, adjusted: Floats) -> int | None:
 
 def warn_of_yields(table: Table, names: list[str]) -> None:
     if yields := [name[:60] for name in names if _YIELD.search(name[:500])]:
-        table.findings.warn(
+        table.diagnostics.warn(
             f"{table.name}: {listed(yields)} may be a yield or a rate, and not a price. Its "
             "relative changes were taken as returns, which are not a bond's gains and losses."
         )
@@ -50,7 +50,7 @@ def warn_of_jumps(table: Table, name: str, dates: Dates, prices: Floats, kept: B
     if jumps.any():
         i = rows[sizes.argmax()]
         others = f", the largest of {jumps.sum():,} jumps" if jumps.sum() > 1 else ""
-        table.findings.warn(
+        table.diagnostics.warn(
             f"{table.name}: {name} goes from {prices[i]:g} to {prices[i + 1]:g} on {dates[i + 1]}"
             f"{others}. That counts as a return; if it is a split, a change of unit or a slip, "
             "correct the prices."
@@ -65,19 +65,19 @@ def note_spans(table: Table, dates: Dates, period: Period, kept: Bools) -> None:
         return f"{dates[i]} to {dates[i + 1]} ({counted(int(spans[i]), 'day')})"
 
     if period == "irregular":
-        table.findings.warn(
+        table.diagnostics.warn(
             f"{table.name}: the dates have no regular period. A return spans from "
             f"{spans[kept].min():,} to {counted(int(spans[kept].max()), 'day')}."
         )
     if len(left_out := np.flatnonzero(~kept).tolist()):
         usual = "closer" if period == "irregular" else CALENDARS[period].adjective
-        table.findings.warn(
+        table.diagnostics.warn(
             f"{table.name}: the other dates are {usual}, so left out "
             f"{counted(len(left_out), 'return')}, over the gap from "
             f"{listed([between(i) for i in left_out], 3)}."
         )
     if period == "day" and (long := kept & (spans > _LONG_WEEKEND)).any():
-        table.findings.assume(
+        table.diagnostics.assume(
             f"{table.name}: the market was taken to be closed, and one day to pass, from "
             f"{listed([between(i) for i in np.flatnonzero(long).tolist()], 3)}."
         )

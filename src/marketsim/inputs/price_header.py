@@ -8,7 +8,7 @@ import polars as pl
 
 from instruments.errors import InputError
 from marketsim.inputs.date_spellings import SERIAL, YEAR_LAST, bare, parse
-from marketsim.inputs.findings import listed, option, quoted
+from marketsim.inputs.diagnostics import listed, option, quoted
 from marketsim.inputs.grid import HEADER_WITHIN, ROW, Grid, text_of
 from marketsim.inputs.names import key, split_unit
 from marketsim.inputs.price_fields import is_field
@@ -141,7 +141,7 @@ def _find_dates(table: Table) -> None:
         dated.append(0)
     if dated and not table.reading.asked(PRICES, "date"):
         table.columns["date"] = dated[0]
-        table.findings.assume(f"{table.name}: the dates are the column {table.label(dated[0])}.")
+        table.diagnostics.assume(f"{table.name}: the dates are the column {table.label(dated[0])}.")
         return
     if could_be and not SERIAL.fullmatch(first[0]):
         dated.append(0)

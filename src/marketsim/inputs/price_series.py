@@ -7,7 +7,7 @@ import polars as pl
 
 from instruments.errors import InputError, unknown
 from marketsim.inputs.amounts import Block, numeric_columns
-from marketsim.inputs.findings import option
+from marketsim.inputs.diagnostics import option
 from marketsim.inputs.grid import MOST_CELLS
 from marketsim.inputs.names import cleaned, key
 from marketsim.inputs.numbers import Cell
@@ -49,7 +49,9 @@ def row_labels(table: Table, dates: pl.Series) -> pl.Series | None:
     column = table.columns["series"]
     labels = table.names(column)
     if labels.n_unique() > 1:
-        table.findings.assume(f"{table.name}: the column {table.label(column)} names the series.")
+        table.diagnostics.assume(
+            f"{table.name}: the column {table.label(column)} names the series."
+        )
     if labels.n_unique() * dates.n_unique() > MOST_CELLS:
         raise InputError(
             f"{table.name}: it has {labels.n_unique():,} series on {dates.n_unique():,} dates, and "

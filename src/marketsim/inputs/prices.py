@@ -11,7 +11,7 @@ from instruments.arrays import Bools, Floats
 from instruments.errors import InputError
 from instruments.periods import Period, period_of, spans_one_period
 from instruments.terms import LARGEST_AMOUNT
-from marketsim.inputs.findings import counted, listed, option
+from marketsim.inputs.diagnostics import counted, listed, option
 from marketsim.inputs.options import DEFAULT_OPTIONS, ReadOptions
 from marketsim.inputs.price_doubts import first_split, note_spans, warn_of_jumps, warn_of_yields
 from marketsim.inputs.price_series import Series
@@ -69,7 +69,7 @@ def read_prices(
 
 def history_of(quotes: Quotes) -> PriceHistory:
     """The history over the dates on which every series has a price."""
-    table, findings = quotes.table, quotes.table.findings
+    table, diagnostics = quotes.table, quotes.table.diagnostics
     series, prices = _adjusted_for_splits(quotes)
     names = [each.names[0] for each in series]
     _note_choice(table, series)
@@ -81,7 +81,7 @@ def history_of(quotes: Quotes) -> PriceHistory:
     dates = quotes.dates[whole]
     period = period_of(dates)
     if dropped.any():
-        findings.warn(
+        diagnostics.warn(
             f"{table.name}: dropped {counted(int(dropped.sum()), 'date')} with a missing price, "
             f"the earliest in row {quotes.rows[dropped.argmax()]}"
             + (f", for gaps in {gaps(names, prices[:end])}." if names[1:] else ".")
@@ -95,8 +95,8 @@ def history_of(quotes: Quotes) -> PriceHistory:
         dates=dates.tolist(),
         names=names,
         prices=prices,
-        warnings=tuple(findings.warnings),
-        assumptions=tuple(findings.assumptions),
+        warnings=tuple(diagnostics.warnings),
+        assumptions=tuple(diagnostics.assumptions),
         period=period,
     )
 
@@ -116,9 +116,11 @@ def _adjusted_for_splits(quotes: Quotes) -> tuple[list[Series], Floats]:
         said = f"{table.name}: {close} and {better}{of} disagree on {quotes.dates[row]}"
         usable = (adjusted > 1 / LARGEST_AMOUNT) & (adjusted < LARGEST_AMOUNT)
         if series.is_pinned or not usable[closes > 0].all():
-            table.findings.warn(f"{said}. If that is a split, {close} gives a false return there.")
+            table.diagnostics.warn(
+                f"{said}. If that is a split, {close} gives a false return there."
+            )
             continue
-        table.findings.warn(f"{said}, as after a split, so the price is {better}.")
+        table.diagnostics.warn(f"{said}, as after a split, so the price is {better}.")
         prices[:, j] = np.where(closes > 0, adjusted, closes)
         names = series.names if series.names[0] == series.ticker else series.adjusted.names
         used[j] = replace(series.adjusted, names=names)
@@ -132,7 +134,7 @@ def _note_choice(table: Table, series: list[Series]) -> None:
     if unused and not all(each.is_pinned for each in series):
         labels = listed([table.label(i) for i in columns])
         said = "prices are the columns" if columns[1:] else "price is the column"
-        table.findings.assume(f"{table.name}: the {said} {labels}.")
+        table.diagnostics.assume(f"{table.name}: the {said} {labels}.")
         table.ignore(unused)
 
 
@@ -144,7 +146,7 @@ def _end(quotes: Quotes, names: list[str], prices: Floats, whole: Bools) -> int:
     last = int(ruined.argmax())
     after = len(prices) - last - 1
     later = f", without the {counted(after, 'later date')}" if after else ""
-    quotes.table.findings.warn(
+    quotes.table.diagnostics.warn(
         f"{quotes.table.name}: {listed(list(compress(names, prices[last] == 0)))} is 0 on "
         f"{quotes.dates[last]}, so the history ends there with a return of -100%{later}. "
         "If the price is only unknown, leave it blank."

@@ -12,7 +12,7 @@ from instruments.errors import InputError
 from instruments.terms import LARGEST_AMOUNT
 from marketsim.inputs.amounts import Block
 from marketsim.inputs.dates import read_dates
-from marketsim.inputs.findings import counted, listed
+from marketsim.inputs.diagnostics import counted, listed
 from marketsim.inputs.grid import ROW
 from marketsim.inputs.numbers import Cell
 from marketsim.inputs.options import ReadOptions
@@ -67,7 +67,7 @@ def read_quotes(
 
     days = dates.drop_nulls().unique().sort()
     layout = _Layout(table, series, positions(dates, days), len(days), labels)
-    if choose and not names and len(series) > 1 and not table.findings.count:
+    if choose and not names and len(series) > 1 and not table.diagnostics.count:
         raise _several(table, series, layout.spread(layout.block.values), choose)
     prices = layout.checked()
     # Each column's returns stand alone, so the columns need not share a currency.
@@ -94,7 +94,7 @@ class _Layout:
         self.days, self._table, self._series, self._count = days, table, series, count
         columns = list(dict.fromkeys(each.column for each in series))
         self.block = Block(table, columns)
-        self._place = {column: j for j, column in enumerate(columns)}
+        self._column_index = {column: j for j, column in enumerate(columns)}
         rows = np.flatnonzero(days >= 0)
         self._rows: dict[str | None, Ints] = {None: rows}
         if labels is not None:
@@ -106,7 +106,7 @@ class _Layout:
         spread = np.full((self._count, len(self._series)), np.nan)
         for j, each in enumerate(self._series):
             rows = self._rows_of(each)
-            spread[self.days[rows], j] = cells[rows, self._place[each.column]]
+            spread[self.days[rows], j] = cells[rows, self._column_index[each.column]]
         return spread
 
     def checked(self) -> Floats:
@@ -126,7 +126,7 @@ class _Layout:
         for j, each in enumerate(self._series):
             rows = self._rows_of(each)
             is_false = (prices[:, j] == 0) & (recovers[:, j] | ~recovers[:, j].any())
-            false_end[rows, self._place[each.column]] |= is_false[self.days[rows]]
+            false_end[rows, self._column_index[each.column]] |= is_false[self.days[rows]]
         self._fault_once(
             false_end, "can only end a series of prices; correct it, or leave it blank if unknown"
         )
@@ -162,7 +162,7 @@ def _dates(table: Table) -> pl.Series:
         totals = totals | (undated & says_total(table.text(0)))
     if totals.any():
         rows = table.cells[ROW].filter(pl.Series(totals)).to_list()
-        table.findings.assume(f"{table.name}: dropped as totals: row {listed(rows)}.")
+        table.diagnostics.assume(f"{table.name}: dropped as totals: row {listed(rows)}.")
         table.keep(~totals)
     return read_dates(table, when)
 

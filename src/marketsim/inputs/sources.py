@@ -12,14 +12,14 @@ import polars as pl
 from instruments.errors import InputError, unknown
 from instruments.sizes import read_at_most
 from marketsim.inputs import frames, text_files
+from marketsim.inputs.crash_guard import try_in_subprocess
+from marketsim.inputs.diagnostics import Diagnostics, listed, option, unreadable
 from marketsim.inputs.encodings import decode
 from marketsim.inputs.files_read import file_read
-from marketsim.inputs.findings import Findings, listed, option, unreadable
 from marketsim.inputs.grid import MOST_BYTES, Grid
 from marketsim.inputs.names import key, split_unit
 from marketsim.inputs.options import ReadOptions
 from marketsim.inputs.queries import collected, read_parquet
-from marketsim.inputs.trial import try_apart
 from marketsim.inputs.workbooks import Workbook
 
 
@@ -47,7 +47,7 @@ class Reading:
 
     def __init__(self, options: ReadOptions, layouts: Sequence[Layout]) -> None:
         self.options = options
-        self.findings = Findings()
+        self.diagnostics = Diagnostics()
         self.mapped: set[str] = set()
         """The entries of `options.columns` that have found their column."""
         self.files: dict[str, str] = {}
@@ -111,42 +111,42 @@ class Reading:
             name, _ = _path_and_sheet(os.fspath(source))
             book = self._workbooks.get(_path(name))
             if book and (sheet := book.named(layout.name)) and not book.is_empty(sheet):
-                self.findings.assume(f"The {layout.name} table is the sheet {name}#{sheet}.")
+                self.diagnostics.assume(f"The {layout.name} table is the sheet {name}#{sheet}.")
                 return f"{name}#{sheet}"
         return None
 
     def finish(self) -> None:
         """Check what concerns all the tables together, and raise every fault found."""
         for ours, theirs in self.options.columns.items():
-            if _entry(ours) not in self.mapped and not self.findings.count:
-                self.findings.fault(
+            if _entry(ours) not in self.mapped and not self.diagnostics.count:
+                self.diagnostics.fault(
                     f"--column {ours}={theirs}: no table that takes {ours} has a column "
                     f"{theirs!r}; check its spelling"
                 )
         for heading, value in self.options.where.items():
-            if _entry(heading) not in self._chosen and not self.findings.count:
-                self.findings.fault(
+            if _entry(heading) not in self._chosen and not self.diagnostics.count:
+                self.diagnostics.fault(
                     f"{option('--where', f'{heading}={value}')}: no table of banks' data has "
                     f"the column {heading!r}; check its spelling"
                 )
-        if self.options.matrix_rows and not self.has_matrix and not self.findings.count:
-            self.findings.fault(
+        if self.options.matrix_rows and not self.has_matrix and not self.diagnostics.count:
+            self.diagnostics.fault(
                 f"--matrix-rows {self.options.matrix_rows}: no exposures were given as a matrix; "
                 "leave the option out. To turn a list round, swap its headings lender and borrower"
             )
         if len(self.currencies) > 1:
             seen = "; ".join(f"{sign} in {place}" for sign, place in self.currencies.items())
-            self.findings.fault(f"amounts are in different currencies ({seen}): convert to one")
+            self.diagnostics.fault(f"amounts are in different currencies ({seen}): convert to one")
         if len(self.units) > 1:
-            self.findings.warn(
+            self.diagnostics.warn(
                 f"Headings give different units ({'; '.join(self.units.values())}). "
                 "Nothing was converted: all amounts must be in one unit."
             )
         for path, book in self._workbooks.items():
             left = [sheet for sheet in book.sheets if (path, sheet) not in self._sheets_read]
             if left:
-                self.findings.assume(f"{book.name}: sheets not used: {listed(left)}.")
-        self.findings.raise_faults()
+                self.diagnostics.assume(f"{book.name}: sheets not used: {listed(left)}.")
+        self.diagnostics.raise_faults()
 
     def _file(self, given: str, layout: Layout) -> Grid:
         name, asked = _path_and_sheet(given)
@@ -172,10 +172,10 @@ class Reading:
     def _flat_file(self, data: bytes, name: str, layout: Layout) -> Grid:
         if data.startswith(b"PAR1"):
             with unreadable(f"{name}: the Parquet file is damaged; write it again"):
-                try_apart(read_parquet, data, name)
+                try_in_subprocess(read_parquet, data, name)
                 frame = read_parquet(data, name)
             return frames.from_polars(frame, name, first_row=1)
-        text = decode(data, name, self.options.encoding, self.findings)
+        text = decode(data, name, self.options.encoding, self.diagnostics)
         return text_files.split(text, name, self._knows_heading(layout))
 
     def _knows_heading(self, layout: Layout) -> Callable[[str], bool]:

@@ -22,8 +22,8 @@ from marketsim.inputs.balance_sheets import (
     side,
 )
 from marketsim.inputs.banking_system import BankingSystem, sums_by
+from marketsim.inputs.diagnostics import Diagnostics, figure, listed
 from marketsim.inputs.exposures import EXPOSURES, Exposures, read_exposures
-from marketsim.inputs.findings import Findings, figure, listed
 from marketsim.inputs.holdings import HOLDINGS, LIQUIDITY, Holdings, read_holdings, read_liquidity
 from marketsim.inputs.options import DEFAULT_OPTIONS, ReadOptions
 from marketsim.inputs.sources import Layout, Reading, Source
@@ -58,7 +58,7 @@ def read_banking_system(
     One InputError lists the faults of all the tables.
     """
     session = Reading(reading, (BANKS, EXPOSURES, HOLDINGS, SHOCK, LIQUIDITY))
-    findings = session.findings
+    diagnostics = session.diagnostics
 
     def source(given: Source | None, layout: Layout) -> Source | None:
         return session.sheet_beside(banks, layout) if given is None else given
@@ -66,27 +66,27 @@ def read_banking_system(
     sheets = names = network = held = hit = None
     turnover: dict[str, float] = {}
     volatility: dict[str, float] = {}
-    with findings.carrying_on():
+    with diagnostics.carrying_on():
         sheets = read_banks(banks, session)
         names = sheets.names
-    with findings.carrying_on():
+    with diagnostics.carrying_on():
         if (exposures := source(exposures, EXPOSURES)) is not None:
             network = read_exposures(exposures, names, session)
-    with findings.carrying_on():
+    with diagnostics.carrying_on():
         if (holdings := source(holdings, HOLDINGS)) is not None:
             held = read_holdings(holdings, names, session)
-    with findings.carrying_on():
+    with diagnostics.carrying_on():
         if (shock := source(shock, SHOCK)) is not None:
             hit = _read_shock(shock, names, session)
-    with findings.carrying_on():
+    with diagnostics.carrying_on():
         if (liquidity := source(liquidity, LIQUIDITY)) is not None:
             turnover, volatility = read_liquidity(liquidity, held.assets if held else None, session)
-    cash_share = _share(cash_share, "--cash-share", "cash", sheets, findings)
+    cash_share = _share(cash_share, "--cash-share", "cash", sheets, diagnostics)
     short_term_share = _share(
-        short_term_share, "--short-term-share", "short_term_debt", sheets, findings
+        short_term_share, "--short-term-share", "short_term_debt", sheets, diagnostics
     )
     if sheets is None:
-        raise findings.error()
+        raise diagnostics.error()
 
     count = len(sheets.names)
     assets, liabilities = _sides(sheets, network)
@@ -96,9 +96,9 @@ def read_banking_system(
     if held:
         _check_holdings(held, sheets.names, assets.external, cash)
     if cash_share is not None:
-        cash = cash_by_share(cash_share, assets, amounts.sum(axis=1), sheets.names, findings)
+        cash = cash_by_share(cash_share, assets, amounts.sum(axis=1), sheets.names, diagnostics)
     if short_term_share is not None:
-        debt = debt_by_share(short_term_share, liabilities, sheets.names, findings)
+        debt = debt_by_share(short_term_share, liabilities, sheets.names, diagnostics)
     losses = _losses(hit, assets.external) if hit else np.zeros(count)
     session.finish()
     network = network or Exposures(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
@@ -118,8 +118,8 @@ def read_banking_system(
         losses=losses,
         turnover=turnover,
         volatility=volatility,
-        assumptions=tuple(findings.assumptions),
-        warnings=tuple(findings.warnings),
+        assumptions=tuple(diagnostics.assumptions),
+        warnings=tuple(diagnostics.warnings),
         _files=session.files,
     )
     return _without_empty_banks(system, sheets.table.name)
@@ -134,7 +134,7 @@ def _without_empty_banks(system: BankingSystem, name: str) -> BankingSystem:
         raise InputError(f"{name}: no bank has any assets or liabilities; fill in the amounts")
     empty = [repr(bank) for bank in compress(system.banks, ~kept)]
     note = f"{name}: left out, for having no assets and no liabilities: {listed(empty)}."
-    places = np.cumsum(kept) - 1
+    indices = np.cumsum(kept) - 1
     by_bank: dict[str, Any] = {
         field: value[kept]
         for field, value in vars(system).items()
@@ -143,8 +143,8 @@ def _without_empty_banks(system: BankingSystem, name: str) -> BankingSystem:
     return replace(
         system,
         banks=list(compress(system.banks, kept)),
-        lenders=places[system.lenders],
-        borrowers=places[system.borrowers],
+        lenders=indices[system.lenders],
+        borrowers=indices[system.borrowers],
         warnings=(*system.warnings, note),
         **by_bank,
     )
@@ -157,7 +157,7 @@ def _read_shock(source: Source, banks: pl.Series | None, reading: Reading) -> _S
     table.ignore(table.spare())
     keep_entries(table, [bank], [loss], banks)
     if not len(table):
-        reading.findings.warn(f"{table.name} has no rows, so it gives no bank a loss.")
+        reading.diagnostics.warn(f"{table.name} has no rows, so it gives no bank a loss.")
     names = table.names(bank)
     table.refuse_repeats(names, bank, "bank")
     hit, block = table.look_up(names, bank, banks), Block(table, [loss])
@@ -167,15 +167,15 @@ def _read_shock(source: Source, banks: pl.Series | None, reading: Reading) -> _S
 
 
 def _share(
-    share: object, flag: str, column: str, banks: Banks | None, findings: Findings
+    share: object, flag: str, column: str, banks: Banks | None, diagnostics: Diagnostics
 ) -> float | None:
     if share is None:
         return None
     if not isinstance(share, Real) or share < 0 or not share <= 1:
-        findings.fault(f"{flag} {share}: give a share from 0 to 1, such as 0.05 for 5%")
+        diagnostics.fault(f"{flag} {share}: give a share from 0 to 1, such as 0.05 for 5%")
         return None
     if banks and column in banks.values:
-        findings.fault(
+        diagnostics.fault(
             f"{banks.table.header_place}: {column} is given both as a column and by {flag}; "
             "leave out one of them"
         )
@@ -190,7 +190,7 @@ def _sides(banks: Banks, network: Exposures | None) -> tuple[Side, Side]:
         return side(banks, "assets", claims), side(banks, "liabilities", debts)
     absent = [each for each in ("assets", "liabilities") if f"interbank_{each}" not in banks.values]
     if len(absent) == 1:
-        banks.table.findings.warn(
+        banks.table.diagnostics.warn(
             f"{banks.table.name} has no column interbank_{absent[0]}, so they are taken to be 0."
         )
     return side(banks, "assets", None), side(banks, "liabilities", None)

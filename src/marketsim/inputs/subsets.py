@@ -11,7 +11,7 @@ import polars as pl
 from marketsim.inputs import frames
 from marketsim.inputs.amounts import numeric_columns
 from marketsim.inputs.dates import read_dates
-from marketsim.inputs.findings import listed, option, quoted
+from marketsim.inputs.diagnostics import listed, option, quoted
 from marketsim.inputs.names import cleaned, folded, key, split_unit
 from marketsim.inputs.options import DEFAULT_OPTIONS
 from marketsim.inputs.sources import Layout, Reading
@@ -129,7 +129,7 @@ def _keep_asked(table: Table, labels: Sequence[int], column: int) -> bool:
     if (value := table.reading.wanted(table.layout, label)) is None:
         return False
     if value == EVERY:
-        table.findings.assume(f"{table.name}: rows of every {label} were read together.")
+        table.diagnostics.assume(f"{table.name}: rows of every {label} were read together.")
         return True
     values, before = _Values(table, labels, column), len(table)
     table.fault(
@@ -138,13 +138,13 @@ def _keep_asked(table: Table, labels: Sequence[int], column: int) -> bool:
         lambda _: "the cell is blank, so the row can be neither chosen nor left out; fill it in",
     )
     if len(values.texts) and values.meaning(value) not in values.meanings:
-        table.findings.fault(
+        table.diagnostics.fault(
             f"{table.name}: no row has {quoted(value)} in the column {label}, which holds "
             f"{values.shown()}; choose one, as in {values.option(values.likeliest())}"
         )
         value = values.likeliest()
     values.keep(value)
-    table.findings.assume(
+    table.diagnostics.assume(
         f"{table.name}: only the rows whose {label} is {quoted(value)} were read, "
         f"{len(table):,} of {before:,}."
     )
@@ -168,13 +168,13 @@ def _refuse_mixture(
             return False
         if numeric or not values.dates or _EITHER.fullmatch(key(label)):
             if adds:
-                table.findings.warn(
+                table.diagnostics.warn(
                     f"{table.name}: rows that differ in the column {label} ({values.shown()}) "
                     f"were added up. If they are alternatives, choose one, as in {choice}"
                 )
             return False
     elif kind == "date" and not values.differ_within(1):
-        table.findings.warn(
+        table.diagnostics.warn(
             f"{table.name}: its rows are not all of one date, but were read together. The column "
             f"{label} holds {values.shown()}."
         )
@@ -187,7 +187,7 @@ def _refuse_mixture(
         )
     elif adds:
         mend = f"Choose one (or {EVERY}, to add them all up), as in {choice}"
-    table.findings.fault(
+    table.diagnostics.fault(
         f"{table.name}: the column {label} holds {values.shown()}, and rows that differ in it "
         f"cannot be read together. {mend}"
     )
@@ -205,7 +205,7 @@ def _compare_with_other_tables(table: Table, labels: Sequence[int], column: int,
     text, subject = values.texts[0], key(table.label(column)) if kind == "date" else kind
     seen = table.reading.subjects.setdefault(subject, (text, table.name))
     if seen[1] != table.name and values.meaning(seen[0]) != values.meaning(text):
-        table.findings.warn(
+        table.diagnostics.warn(
             f"The tables differ in their {kind}: {quoted(seen[0])} in {seen[1]}, and "
             f"{quoted(text)} in {table.name}. They were read together as they are."
         )
@@ -229,4 +229,4 @@ def _dates(texts: pl.Series) -> list[date] | None:
     apart = Reading(DEFAULT_OPTIONS, ())
     grid = frames.from_polars(texts.to_frame("date"), "")
     dates = read_dates(Table(grid, 0, Layout("", ()), apart), 0)
-    return None if apart.findings.count or len(dates) != len(texts) else dates.to_list()
+    return None if apart.diagnostics.count or len(dates) != len(texts) else dates.to_list()

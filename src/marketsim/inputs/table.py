@@ -9,7 +9,7 @@ import polars as pl
 
 from instruments.arrays import Bools, Ints
 from instruments.errors import InputError
-from marketsim.inputs.findings import listed, option, quoted
+from marketsim.inputs.diagnostics import listed, option, quoted
 from marketsim.inputs.grid import FIELDS, HEADER_WITHIN, ROW, Grid, text_of
 from marketsim.inputs.names import cleaned, folded, key, split_unit, unknown_among
 from marketsim.inputs.sources import Layout, Reading, Source
@@ -48,7 +48,7 @@ class Table:
 
     def __init__(self, grid: Grid, header: int, layout: Layout, reading: Reading) -> None:
         self.grid, self.layout, self.reading = grid, layout, reading
-        self.name, self.findings = grid.name, reading.findings
+        self.name, self.diagnostics = grid.name, reading.diagnostics
         if grid.header is not None:
             self.header, self.cells, self.header_place = grid.header, grid.cells, self.name
         else:
@@ -56,7 +56,7 @@ class Table:
             self.header_place = f"{self.name}, row {grid.cells[ROW][header]}"
             if header:
                 title = " ".join(filter(None, grid.texts(1)[0]))
-                self.findings.assume(
+                self.diagnostics.assume(
                     f"{self.header_place} is the header; what is above it was skipped "
                     f"({quoted(title)})."
                 )
@@ -84,7 +84,7 @@ class Table:
     def fault(self, wrong: Bools, column: int, say: Callable[[int], str]) -> None:
         """Report the rows that `wrong` marks, each in the words of `say(index)`."""
         rows = np.flatnonzero(wrong).tolist()
-        self.findings.faults((f"{self.place(i, column)}: {say(i)}" for i in rows), len(rows))
+        self.diagnostics.faults((f"{self.place(i, column)}: {say(i)}" for i in rows), len(rows))
 
     def keep(self, rows: Bools) -> None:
         self.cells = self.cells.filter(pl.Series(rows, dtype=pl.Boolean))
@@ -96,7 +96,7 @@ class Table:
         # Frames and matrices keep their labels in a first column that has no name.
         if names[0] not in self.columns and not self.header[0] and self._holds_labels(0):
             self.columns[names[0]] = 0
-            self.findings.assume(f"{self.name}: the unnamed first column is {names[0]}.")
+            self.diagnostics.assume(f"{self.name}: the unnamed first column is {names[0]}.")
         missing = [name for name in names if name not in self.columns]
         if not missing:
             return [self.columns[name] for name in names]
@@ -125,13 +125,13 @@ class Table:
         for i in columns[:200]:
             if near := difflib.get_close_matches(key(self.header[i]), absent, n=1, cutoff=0.85):
                 ours = absent[near[0]]
-                self.findings.warn(
+                self.diagnostics.warn(
                     f"{self.name}: the column {self.label(i)} was ignored. If it is {ours}, "
                     f"give {option('--column', f'{ours}={self.label(i)}')}"
                 )
         if columns:
             labels = [self.label(i) for i in columns]
-            self.findings.assume(f"{self.name}: columns not used: {listed(labels)}.")
+            self.diagnostics.assume(f"{self.name}: columns not used: {listed(labels)}.")
 
     def names(self, column: int) -> pl.Series:
         names = cleaned(self.text(column))
@@ -178,13 +178,13 @@ class Table:
 
         def take(name: str, found: list[int]) -> None:
             if sharing := [other for other, i in self.columns.items() if i == found[0]]:
-                self.findings.assume(
+                self.diagnostics.assume(
                     f"{self.name}: {sharing[0]} and {name} are both read from the column "
                     f"{self.label(found[0])}."
                 )
             self.columns[name] = found[0]
             if len(found) > 1:
-                self.findings.fault(
+                self.diagnostics.fault(
                     f"{self.header_place}: columns {listed([self.grid.letter(i) for i in found])} "
                     f"could each be {name}; keep one, or rename the others"
                 )
@@ -210,7 +210,7 @@ class Table:
             notes &= self.cells.select(pl.all_horizontal(rest.is_null())).to_series()
         if notes.any():
             rows = self.cells[ROW].filter(notes).to_list()
-            self.findings.assume(f"{self.name}: skipped as notes: row {listed(rows)}.")
+            self.diagnostics.assume(f"{self.name}: skipped as notes: row {listed(rows)}.")
             self.keep(~notes.to_numpy())
 
     def _check_lengths(self, fields: int) -> None:
@@ -226,7 +226,7 @@ class Table:
             f"put quotation marks around a value that contains {self.grid.separator!r}"
             for row, count in long.select(ROW, FIELDS).iter_rows()
         )
-        self.findings.faults(lines, long.height)
+        self.diagnostics.faults(lines, long.height)
 
 
 def positions(names: pl.Series, among: pl.Series | None) -> Ints:

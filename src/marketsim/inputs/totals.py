@@ -8,7 +8,7 @@ import polars as pl
 from instruments.arrays import Bools, Floats, Ints
 from marketsim.inputs.amounts import Block
 from marketsim.inputs.averages import are_averages, says_average
-from marketsim.inputs.findings import listed
+from marketsim.inputs.diagnostics import listed
 from marketsim.inputs.grid import ROW
 from marketsim.inputs.names import cleaned
 from marketsim.inputs.table import Table
@@ -38,7 +38,7 @@ def drop_units_row(table: Table, labels: Sequence[int], amounts: Sequence[int]) 
         character.isdigit() for unit in units for character in unit.replace("000", "")
     ):
         given = list(dict.fromkeys(unit for unit in units if unit.strip("-")))
-        say = table.findings.warn if len(given) > 1 else table.findings.assume
+        say = table.diagnostics.warn if len(given) > 1 else table.diagnostics.assume
         unconverted = f" ({listed(given)}); nothing was converted" if given else ""
         say(f"{table.name}, row {table.row(0)} was skipped as a row of units{unconverted}.")
         table.keep(np.arange(len(table)) > 0)
@@ -78,7 +78,7 @@ def keep_entries(
             sums |= _sums_group(values, totals, each)
     at_edge = np.isin(np.arange(len(table)), [0, len(table) - 1]) & ~named
     for i in np.flatnonzero(totals & ~sums & at_edge).tolist():
-        table.findings.warn(
+        table.diagnostics.warn(
             f"{table.name}, row {table.row(i)} was dropped as a totals row, but is not the sum "
             "of the other rows. Check that none is missing; if it is an entry, rename it."
         )
@@ -90,7 +90,7 @@ def keep_entries(
             lambda _: "this looks like a total, but sums no other rows; delete or rename it",
         )
     if rows := table.cells[ROW].filter(pl.Series(totals & sums)).to_list():
-        table.findings.assume(f"{table.name}: dropped as totals: row {listed(rows)}.")
+        table.diagnostics.assume(f"{table.name}: dropped as totals: row {listed(rows)}.")
     table.keep(~totals)
 
 
@@ -116,12 +116,12 @@ def _drop_averages(
                 rows = np.flatnonzero((other == name).fill_null(False))
                 found[rows] |= are_averages(unknown[position][rows], values[rows], ~totals[rows])
     if rows_found := table.cells[ROW].filter(pl.Series(found)).to_list():
-        table.findings.assume(
+        table.diagnostics.assume(
             f"{table.name}: dropped as averages or the like: row {listed(rows_found)}."
         )
     # Where the banks are known, a name that is none of them is a fault anyway.
     if banks is None and len(kept := names[0].filter(worded[0] & ~found)):
-        table.findings.warn(
+        table.diagnostics.warn(
             f"{table.name}: {listed([repr(each) for each in kept])} was kept as a bank, as its "
             "figures are not that statistic of the other rows. If it is no bank, delete its row."
         )
@@ -131,12 +131,12 @@ def _drop_averages(
 def warn_of_hidden_total(table: Table, names: pl.Series, values: Floats) -> None:
     """A last row that sums or averages the others may do so under any name, or be a real bank."""
     if len(table) > 3 and _equal(values[-1:], values[:-1].sum(axis=0), 1e-6)[0]:
-        table.findings.warn(
+        table.diagnostics.warn(
             f"{table.name}, row {table.row(-1)}: {names[-1]!r} equals the sum of the other rows "
             "and was kept as a bank. If it is their total, delete it or call it Total."
         )
     elif len(table) > 3 and _is_mean(values[-1:], values[:-1]):
-        table.findings.warn(
+        table.diagnostics.warn(
             f"{table.name}, row {table.row(-1)}: {names[-1]!r} equals the mean of the other rows "
             "and was kept as a bank. If it is their average, delete it or call it Average."
         )

@@ -9,11 +9,11 @@ import fastexcel
 import polars as pl
 
 from instruments.errors import InputError, unknown
-from marketsim.inputs.findings import listed, unreadable
+from marketsim.inputs.crash_guard import try_in_subprocess
+from marketsim.inputs.diagnostics import listed, unreadable
 from marketsim.inputs.grid import HEADER_WITHIN, ROW, Grid, number_of, text_of, tidied
 from marketsim.inputs.names import key
 from marketsim.inputs.sheet_cells import SheetCells
-from marketsim.inputs.trial import try_apart
 
 _MAY_BE_BARE = ("exposures", "holdings")
 
@@ -27,7 +27,7 @@ class Workbook:
         ):
             self._cells = SheetCells(data, name)
             if not data.startswith(b"PK"):  # A zip's checksums have already shown any damage.
-                try_apart(fastexcel.read_excel, data)
+                try_in_subprocess(fastexcel.read_excel, data)
             self._reader = fastexcel.read_excel(data)
         self.sheets = self._reader.sheet_names
         if not self.sheets:

@@ -14,7 +14,7 @@ from marketsim.report.style import MONEY
 def panels(run: RunView) -> Iterator[Panel]:
     yield from _balance_sheets(run)
     members = run.roster.lazy().select("institution", run.group)
-    hidden = run.books.unrealised.lazy().join(members, on="institution").collect()
+    hidden = run.accounts.unrealised.lazy().join(members, on="institution").collect()
     lines = totals_by(hidden, "group", run.recorded, run.colours)
     caption = "On securities held to maturity. Equity leaves them out until a sale or a failure."
     yield Panel("unrealised_losses", "Unrealised losses", MONEY, lines, caption=caption)
@@ -26,7 +26,7 @@ def _balance_sheets(run: RunView) -> Iterator[Panel]:
     private = ~pl.col("population").is_in(roles.public)
     failed = pl.col("status") == "failed"
     going = ~failed & (equity > 1e-9 * assets) & private
-    sheets = run.books.sheets().filter(run.takes_part)
+    sheets = run.accounts.sheets().filter(run.takes_part)
     sheets = sheets.select(
         "step",
         run.group,
@@ -58,7 +58,7 @@ def _balance_sheets(run: RunView) -> Iterator[Panel]:
 
 def _contracts(run: RunView) -> Iterator[Panel]:
     # A contract worth less than nothing to its holder is owed the other way.
-    owed = run.result.scan("exposures").filter(~run.books.is_unrealised)
+    owed = run.result.scan("exposures").filter(~run.accounts.is_unrealised)
     sums = owed.group_by("step", "instrument").agg(pl.col("amount").abs().sum())
     table = sums.collect(engine="streaming")
     lines = totals_by(table.filter(~run.unfunded), "instrument", run.recorded)

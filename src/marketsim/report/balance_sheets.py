@@ -35,10 +35,10 @@ def lines(run: RunView, members: pl.DataFrame) -> pl.DataFrame:
         )
     ]
     for party, sign in (("lender", 1), ("borrower", -1)):
-        label = pl.when(run.books.is_unrealised).then(pl.lit("cost over market value"))
+        label = pl.when(run.accounts.is_unrealised).then(pl.lit("cost over market value"))
         named = label.otherwise(pl.col("instrument").str.replace_all("_", " "))
         # The shares that a fund has issued are its equity.
-        theirs = exposures.filter(~run.books.is_share) if party == "borrower" else exposures
+        theirs = exposures.filter(~run.accounts.is_share) if party == "borrower" else exposures
         parts.append(
             theirs.select("step", institution=party, label=named, value=sign * pl.col("amount"))
         )

@@ -9,7 +9,7 @@ from marketsim.formatting import brief, cause, clipped
 from marketsim.report import balance_sheets
 from marketsim.report.narrative import matters, narrate, time_of_day, weigh_steps
 from marketsim.report.run_view import RunView
-from marketsim.results.books import NOT_LOSSES
+from marketsim.results.adjusted_accounts import NOT_LOSSES
 
 _MOST_CAUSES = 8
 _STORY_STEPS = 4
@@ -57,7 +57,7 @@ def fate(run: RunView, member: dict[str, Any]) -> str:
 
 
 def largest_loss(causes: list[list[Any]], words: dict[str, int]) -> int | None:
-    """Its place among an institution's causes, which come worst first."""
+    """Its rank among an institution's causes, which come worst first."""
     skipped = {words.get(cause(each)) for each in NOT_LOSSES}
     losses = (n for n, (word, amount) in enumerate(causes) if amount < 0 and word not in skipped)
     return next(losses, None)
@@ -75,7 +75,7 @@ def _paths(run: RunView, members: pl.DataFrame) -> pl.DataFrame:
     """Each one's equity at both ends of the run, and at its lowest and highest in each stretch."""
     stretches = min(200, _PATH_POINTS // (2 * max(1, len(members))))
     step, equity = pl.col("step"), pl.col("equity")
-    sheets = run.books.sheets().select("institution", "step", "equity")
+    sheets = run.accounts.sheets().select("institution", "step", "equity")
     sheets = sheets.filter(pl.col("institution").is_in(members["institution"].to_list()))
     stretch = pl.when(step == run.last).then(-2).otherwise((step - 1) // -(-run.last // stretches))
     groups = sheets.group_by("institution", stretch.alias("stretch")).agg(

@@ -68,7 +68,7 @@ def section(run: RunView) -> Section:
         "Click a heading to sort, and a row for its balance sheet and what happened to it. "
         "Amounts are in money units."
     )
-    intro += " A fund's equity is its net assets, after redemptions." * bool(run.books.funds)
+    intro += " A fund's equity is its net assets, after redemptions." * bool(run.accounts.funds)
     if len(order) < len(run.roster):
         intro += f" {len(order):,} of {len(run.roster):,} are listed."
     if len(told) < len(run.roster):

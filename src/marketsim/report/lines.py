@@ -71,7 +71,7 @@ def totals_by(
     found = []
     for name, colour in colours.items():
         rows = table.filter(pl.col(by) == name)
-        places = np.searchsorted(steps, rows["step"].to_numpy())
-        values = np.bincount(places, rows["amount"].to_numpy(), len(steps)).astype(np.float64)
+        indices = np.searchsorted(steps, rows["step"].to_numpy())
+        values = np.bincount(indices, rows["amount"].to_numpy(), len(steps)).astype(np.float64)
         found += [line(name, steps, values, colour)] if values.any() else []
     return found

@@ -8,7 +8,7 @@ from marketsim.report import style
 from marketsim.report.page import Chart, Section
 from marketsim.report.run_view import RunView
 from marketsim.report.style import Spec
-from marketsim.results.books import SHARE_FLOWS
+from marketsim.results.adjusted_accounts import SHARE_FLOWS
 
 _MOST_CAUSES = 16
 _REST = "all other causes"
@@ -27,7 +27,7 @@ def by_cause(run: RunView) -> pl.DataFrame:
 def section(run: RunView) -> Section:
     table = by_cause(run)
     intro = "Every change in equity over the run, as the ledger booked it. Losses point left."
-    intro += " What a fund passes on to its shareholders is shown once." * bool(run.books.funds)
+    intro += " What a fund passes on to its shareholders is shown once." * bool(run.accounts.funds)
     intro = f"{intro} {run.onlookers_note}".strip()
     charts = [chart(table, run.colours, stacked=True)] if len(table) else []
     return Section(title="Losses by cause", intro=intro, blocks=[*charts])

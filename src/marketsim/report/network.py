@@ -30,7 +30,7 @@ def chart(
     )
     links = _between_nodes(links, number)
     small, sizes = len(nodes) <= network_layout.MOST_ON_A_RING, nodes["assets"].to_numpy()
-    places = (
+    positions = (
         network_layout.ring(len(nodes), _hub(links))
         if small
         else network_layout.clusters(nodes["group"].to_list(), sizes)
@@ -43,18 +43,18 @@ def chart(
         most_links = max(most_links, len(now))
         equity, gone = state["equity"].to_numpy(), state["gone"].to_numpy()
         lost = np.divide(opening - equity, opening, out=np.zeros(len(nodes)), where=opening > 0)
-        traces = drawing.link_traces(now, places, gone, largest, small)
+        traces = drawing.link_traces(now, positions, gone, largest, small)
         traces += [
             {
                 "marker": {"color": (100 * lost.clip(0, 1)).round().astype(np.int8)},
                 "customdata": equity.astype(np.float32),
             },
-            {"x": places.x[gone].astype(np.float32), "y": places.y[gone].astype(np.float32)},
+            {"x": positions.x[gone].astype(np.float32), "y": positions.y[gone].astype(np.float32)},
         ]
         name = f"{moment}: {state['failed'].sum():,} failed"
         frames.append({"name": name, "data": [each | {"type": "scatter"} for each in traces]})
 
-    looks = [*drawing.link_looks(small), *drawing.node_looks(nodes, places, small)]
+    looks = [*drawing.link_looks(small), *drawing.node_looks(nodes, positions, small)]
     traces = [
         look | data | {"marker": look.get("marker", {}) | data.get("marker", {})}
         for look, data in zip(looks, frames[start]["data"], strict=True)
@@ -63,7 +63,7 @@ def chart(
         "Who has claims on whom",
         traces,
         frames,
-        **drawing.layout(places, frames, start, len(nodes)),
+        **drawing.layout(positions, frames, start, len(nodes)),
     )
     caption = (
         "Larger circles opened with more assets, and thicker lines are larger claims. A cross "

@@ -15,7 +15,11 @@ _WIDTHS = ((0.0, 0.1, 0.6), (0.1, 0.4, 1.4), (0.4, np.inf, 3.0))
 
 
 def link_traces(
-    links: pl.DataFrame, places: network_layout.Places, gone: Floats, largest: float, small: bool
+    links: pl.DataFrame,
+    positions: network_layout.Positions,
+    gone: Floats,
+    largest: float,
+    small: bool,
 ) -> list[Spec]:
     # A link is drawn if it is large for both its ends, or one hub's would crowd out all others.
     on_failed = gone[links["head"].to_numpy()]
@@ -27,8 +31,8 @@ def link_traces(
         for low, high, _ in _WIDTHS:
             chosen = (gone[heads] == doubtful) & (low <= shares) & (shares < high)
             trace: Spec = {}
-            for name, place in (("x", places.x), ("y", places.y)):
-                start, end = place[tails[chosen]], place[heads[chosen]]
+            for name, along in (("x", positions.x), ("y", positions.y)):
+                start, end = along[tails[chosen]], along[heads[chosen]]
                 arrow = [start + 0.68 * (end - start)] if small else []
                 points = np.column_stack([start, *arrow, end, start * np.nan])
                 trace[name] = points.ravel().astype(np.float32)
@@ -60,7 +64,7 @@ def link_looks(small: bool) -> list[Spec]:
     return looks
 
 
-def node_looks(nodes: pl.DataFrame, places: network_layout.Places, small: bool) -> list[Spec]:
+def node_looks(nodes: pl.DataFrame, positions: network_layout.Positions, small: bool) -> list[Spec]:
     alone, assets = nodes["alone"].is_not_null().to_numpy(), nodes["assets"].to_numpy().clip(0)
     names = [
         name or f"{group}: {plural(count, 'institution')}"
@@ -95,12 +99,12 @@ def node_looks(nodes: pl.DataFrame, places: network_layout.Places, small: bool) 
     }
     marker |= {"line": {"color": "#55606d", "width": 0.6}, "symbol": np.where(alone, 0, 1)}
     circles = {
-        "x": places.x,
-        "y": places.y,
+        "x": positions.x,
+        "y": positions.y,
         "mode": "markers+text" if small else "markers",
         "text": [plain(name, 28) for name in names],
         "hovertext": [plain(name) for name in names],
-        "textposition": _label_places(places) if small else None,
+        "textposition": _label_positions(positions) if small else None,
         "hovertemplate": "%{hovertext}<br>equity %{customdata:,.4~r}<extra></extra>",
         "marker": marker,
         "showlegend": False,
@@ -114,13 +118,13 @@ def node_looks(nodes: pl.DataFrame, places: network_layout.Places, small: bool) 
     return [circles, {"mode": "markers", "marker": cross, "hoverinfo": "skip", "showlegend": False}]
 
 
-def _label_places(places: network_layout.Places) -> list[str]:
-    if np.count_nonzero(places.x**2 + places.y**2) <= network_layout.FEW:
-        return ["top center" if y > 0 else "bottom center" for y in places.y]
-    return [("middle left", "top center", "middle right")[int(np.sign(x)) + 1] for x in places.x]
+def _label_positions(positions: network_layout.Positions) -> list[str]:
+    if np.count_nonzero(positions.x**2 + positions.y**2) <= network_layout.FEW:
+        return ["top center" if y > 0 else "bottom center" for y in positions.y]
+    return [("middle left", "top center", "middle right")[int(np.sign(x)) + 1] for x in positions.x]
 
 
-def layout(places: network_layout.Places, frames: list[Spec], start: int, count: int) -> Spec:
+def layout(positions: network_layout.Positions, frames: list[Spec], start: int, count: int) -> Spec:
     at_once = {"mode": "immediate", "frame": {"duration": 0}, "transition": {"duration": 0}}
     stops = [
         {"label": each["name"], "method": "animate", "args": [[each["name"]], at_once]}
@@ -132,9 +136,9 @@ def layout(places: network_layout.Places, frames: list[Spec], start: int, count:
         "font": {"color": "white"},
         "currentvalue": {"font": {"color": style.INK}},
     }
-    pad, heights = 0.3 if count <= 30 else 0.1, [*places.y, *(y for _, _, y in places.labels)]
+    pad, heights = 0.3 if count <= 30 else 0.1, [*positions.y, *(y for _, _, y in positions.labels)]
     room = 0.9 if network_layout.FEW < count <= 30 else 0.4
-    across = [places.x.min() - room, places.x.max() + room]
+    across = [positions.x.min() - room, positions.x.max() + room]
     up = [min(heights) - pad, max(heights) + pad]
     tallest = 380 if count <= 6 else 520 if count <= 30 else 660
     hidden = {"visible": False, "fixedrange": True}
@@ -151,7 +155,7 @@ def layout(places: network_layout.Places, frames: list[Spec], start: int, count:
                 "showarrow": False,
                 "bgcolor": "rgba(255,255,255,0.8)",
             }
-            for name, x, y in places.labels
+            for name, x, y in positions.labels
         ],
         "sliders": [slider],
         "showlegend": False,

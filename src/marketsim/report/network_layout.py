@@ -12,14 +12,14 @@ _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 _WIDTH = 1.7
 
 
-class Places(NamedTuple):
+class Positions(NamedTuple):
     x: Floats
     y: Floats
     labels: list[tuple[str, float, float]]
     """Each cluster's name, and where to write it."""
 
 
-def ring(count: int, hub: int | None) -> Places:
+def ring(count: int, hub: int | None) -> Positions:
     """A ring around the hub, if any. A full one is two arcs, with a line's height for each name."""
     around = count - (hub is not None)
     if around <= FEW:
@@ -31,10 +31,10 @@ def ring(count: int, hub: int | None) -> Places:
         x = np.repeat([_WIDTH, -_WIDTH], [right, left]) * np.sqrt(1 - 0.85 * y**2)
     if hub is not None:
         x, y = np.insert(x, hub, 0.0), np.insert(y, hub, 0.0)
-    return Places(x, y, [])
+    return Positions(x, y, [])
 
 
-def clusters(groups: list[str], sizes: Floats) -> Places:
+def clusters(groups: list[str], sizes: Floats) -> Positions:
     """A disc for each group, packed like a sunflower's seeds with the largest in the middle."""
     names, member = np.unique(groups, return_inverse=True)
     counts = np.bincount(member)
@@ -45,8 +45,8 @@ def clusters(groups: list[str], sizes: Floats) -> Places:
     order[::2], order[1::2] = ranked[:half], ranked[half:][::-1]
     reach = {1: 1.0, 2: 0.95, 3: 0.72, 4: 0.7}.get(len(names), 0.62)
     x, y, labels = np.zeros(len(groups)), np.zeros(len(groups)), []
-    for place, group in enumerate(order):
-        angle, away = math.pi - 2 * math.pi * place / len(names), len(names) > 1
+    for index, group in enumerate(order):
+        angle, away = math.pi - 2 * math.pi * index / len(names), len(names) > 1
         centre_x, centre_y = away * _WIDTH * math.cos(angle), away * 0.85 * math.sin(angle)
         members = np.flatnonzero(member == group)
         members = members[np.argsort(-sizes[members], kind="stable")]
@@ -56,4 +56,4 @@ def clusters(groups: list[str], sizes: Floats) -> Places:
         y[members] = centre_y + distance * np.sin(seeds * _GOLDEN_ANGLE)
         side = -1 if centre_y < -0.1 else 1
         labels += [(str(names[group]), centre_x, centre_y + side * (radius + 0.13))] * away
-    return Places(x, y, labels)
+    return Positions(x, y, labels)

@@ -12,11 +12,11 @@ from marketsim.results.reproduction_data import ReproductionData
 
 
 def overview(found: ReproductionData) -> Page:
-    judged_claims = found.claims
-    counts = Counter(each.verdict for each in judged_claims)
-    whole = f"of {plural(len(judged_claims), 'claim')}"
+    judged = found.claims
+    counts = Counter(each.verdict for each in judged)
+    whole = f"of {plural(len(judged), 'claim')}"
     outcome: list[Block] = [
-        Text(text=f"Claims: {claims_table.tally(judged_claims)}. {found.extent}.", tone="lead"),
+        Text(text=f"Claims: {claims_table.verdict_counts(judged)}. {found.extent}.", tone="lead"),
         Tiles(
             tiles=[
                 (each.capitalize(), str(counts[each]), whole) for each in Verdict if counts[each]
@@ -37,10 +37,10 @@ def overview(found: ReproductionData) -> Page:
         headers=list(claims_table.HEADERS),
         rows=[
             [each.claim, *(text.replace("; ", ";\n") for text in claims_table.cells(each)[1:])]
-            for each in judged_claims
+            for each in judged
         ],
         text=list(range(len(claims_table.HEADERS))),
-        remarks={row: each.note for row, each in enumerate(judged_claims) if each.note},
+        remarks={row: each.note for row, each in enumerate(judged) if each.note},
         badges=True,
     )
     return Page(

@@ -56,7 +56,7 @@ def section(manifest: Manifest | SweepManifest, shown: Mapping[str, Any]) -> Sec
     return Section(title=TITLE, blocks=blocks)
 
 
-def cautions(manifest: Manifest) -> list[Block]:
+def warnings_and_assumptions(manifest: Manifest) -> list[Block]:
     """The warnings and assumptions, which belong beside the outcome."""
     blocks: list[Block] = [
         Text(text=f"Warning: {each}", tone="warning") for each in manifest.warnings[:20]

@@ -27,7 +27,7 @@ def overview(result: RunData) -> Page:
         ),
         *(Text(text=each) for each in run_story.paragraphs(result, axis)),
         run_outcome.tiles(result),
-        *provenance.cautions(result.manifest),
+        *provenance.warnings_and_assumptions(result.manifest),
         *run_outcome.tables(result),
         *provenance.description(scenario),
     ]

@@ -20,7 +20,7 @@ def section(run: RunView) -> Section:
     steps = _moments(run)
     frames = pl.LazyFrame({"step": steps, "frame": np.arange(len(steps))})
     shown = pl.col("step").is_in(steps.tolist())
-    claims = run.result.scan("exposures").filter(shown, ~run.books.is_unrealised)
+    claims = run.result.scan("exposures").filter(shown, ~run.accounts.is_unrealised)
     links = claims.collect()
     if links.n_unique(["lender", "borrower"]) < 2:
         return Section(title=_TITLE, blocks=[])
@@ -48,7 +48,7 @@ def section(run: RunView) -> Section:
     elif inner.is_empty():
         return Section(title=_TITLE, blocks=[])
     links = _netted(links.lazy(), run.unfunded).join(frames, on="step").collect()
-    sheets = run.books.sheets().filter(shown).join(frames, on="step")
+    sheets = run.accounts.sheets().filter(shown).join(frames, on="step")
     states = sheets.select("frame", "institution", "equity", failed=pl.col("status") == "failed")
     failures = run.result.manifest.failures
     start = np.searchsorted(steps, failures[len(failures) // 2].step if failures else run.last)
@@ -62,7 +62,7 @@ def section(run: RunView) -> Section:
     if unlinked:
         intro += f" Those with no contract with another, {unlinked:,} in all, are left out."
     intro += " Derivatives count at their value, net of variation margin." * run.has_derivatives
-    intro += " A fund's colour counts redemptions as equity lost." * bool(run.books.funds)
+    intro += " A fund's colour counts redemptions as equity lost." * bool(run.accounts.funds)
     return Section(title=_TITLE, intro=intro, blocks=[chart])
 
 

@@ -11,7 +11,7 @@ from clearing.failure.estates import CREDITORS_CAUSE
 from marketsim.formatting import brief, listed, percent, plural
 from marketsim.report.marks import marks_of
 from marketsim.report.time_axis import TimeAxis
-from marketsim.results.books import Books
+from marketsim.results.adjusted_accounts import AdjustedAccounts
 from marketsim.results.run_data import RunData
 
 _MOST_NAMED = 3
@@ -164,7 +164,9 @@ def _losses(result: RunData) -> Iterator[str]:
 
 
 def _unbooked_and_passed_on(result: RunData) -> Iterator[str]:
-    hidden = Books(result).unrealised.filter(step=result.summary["steps"])["amount"].sum()
+    hidden = (
+        AdjustedAccounts(result).unrealised.filter(step=result.summary["steps"])["amount"].sum()
+    )
     if hidden > 0:
         size = brief(float(hidden))
         yield f"Final equity leaves out losses of {size} on securities held to maturity."

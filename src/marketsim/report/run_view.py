@@ -11,7 +11,7 @@ from marketsim.formatting import clipped, listed, spaced
 from marketsim.report.marks import Mark, marks_of
 from marketsim.report.style import COLOURS, GREY
 from marketsim.report.time_axis import TimeAxis
-from marketsim.results.books import Books
+from marketsim.results.adjusted_accounts import AdjustedAccounts
 from marketsim.results.run_data import RunData
 
 OTHERS = "all others"
@@ -24,7 +24,7 @@ class RunView:
         self.axis = axis or TimeAxis.of(self.scenario)
         self.last = int(result.summary["steps"] or 0)
         self.has_tables = result.has("balance_sheets")
-        self.books = Books(result)
+        self.accounts = AdjustedAccounts(result)
         self.unfunded = pl.col("instrument").is_in(result.manifest.roles.unfunded)
         self.recorded: Ints = np.union1d(
             np.arange(0, self.last, self.scenario["record_every"]), [self.last]
@@ -33,7 +33,7 @@ class RunView:
     @cached_property
     def roster(self) -> pl.DataFrame:
         """A row for each institution: its opening and closing state, and any failure."""
-        sheets = self.books.sheets().filter(INSIDE)
+        sheets = self.accounts.sheets().filter(INSIDE)
         opening = sheets.filter(step=0).select("institution", "population", "assets", "equity")
         closing = sheets.filter(step=self.last).select("institution", "status", final="equity")
         failures = self.result.failures.lazy().unique("institution", keep="first")
@@ -66,11 +66,11 @@ class RunView:
     @property
     def equity_note(self) -> str:
         funds = "A fund's equity is its net assets, which redemptions lower too. "
-        return (funds * bool(self.books.funds) + self.onlookers_note).strip()
+        return (funds * bool(self.accounts.funds) + self.onlookers_note).strip()
 
     @cached_property
     def has_derivatives(self) -> bool:
-        other = self.unfunded & ~self.books.is_unrealised
+        other = self.unfunded & ~self.accounts.is_unrealised
         return not self.result.scan("exposures").filter(other).head(1).collect().is_empty()
 
     @cached_property
@@ -99,7 +99,7 @@ class RunView:
     @cached_property
     def pnl(self) -> pl.DataFrame:
         """Each institution's profit by cause, over the whole run."""
-        grouped = self.books.pnl().filter(INSIDE).group_by("institution", "cause")
+        grouped = self.accounts.pnl().filter(INSIDE).group_by("institution", "cause")
         table = grouped.agg(pl.col("amount").sum()).collect(engine="streaming")
         return table.sort("institution", "cause")
 

@@ -46,7 +46,7 @@ def overview(result: StressData) -> Page:
         Text(text=result._headline(), tone="lead"),
         Text(text=" ".join(said)),
         *([] if result._is_unharmed() else [Tiles(tiles=tiles)]),
-        *provenance.cautions(result.run.manifest),
+        *provenance.warnings_and_assumptions(result.run.manifest),
     ]
     return Page(
         kind=f"Stress test · {plural(count, 'bank')}",

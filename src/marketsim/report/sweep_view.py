@@ -61,8 +61,8 @@ class SweepView:
         if not self.is_numeric(key) or self.runs[key].n_unique() <= most:
             return column
         width = (column.max() - column.min()) / most
-        place = ((column - column.min()) / width).floor().clip(0, most - 1)
-        return (column.min() + (place + 0.5) * width).round_sig_figs(6).alias(key)
+        bin_index = ((column - column.min()) / width).floor().clip(0, most - 1)
+        return (column.min() + (bin_index + 0.5) * width).round_sig_figs(6).alias(key)
 
     def most_levels(self, key: str, dimensions: int) -> int:
         """Sampled points are binned, so that each bin has a few."""

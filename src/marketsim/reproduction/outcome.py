@@ -114,4 +114,4 @@ class Reproduction(Reported):
         return paper.page(self._data)
 
     def __repr__(self) -> str:
-        return f"<Reproduction of {self.name}: {claims_table.tally(self._data.claims)}>"
+        return f"<Reproduction of {self.name}: {claims_table.verdict_counts(self._data.claims)}>"

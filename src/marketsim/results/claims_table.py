@@ -35,23 +35,23 @@ class JudgedClaim:
     runs: int | None = None
 
 
-def cells(judged: JudgedClaim) -> tuple[str, ...]:
-    return judged.claim, judged.paper, judged.ours, judged.criterion, judged.verdict
+def cells(row: JudgedClaim) -> tuple[str, ...]:
+    return row.claim, row.paper, row.ours, row.criterion, row.verdict
 
 
-def tally(judged_claims: Sequence[JudgedClaim]) -> str:
-    counts = Counter(each.verdict for each in judged_claims)
+def verdict_counts(claims: Sequence[JudgedClaim]) -> str:
+    counts = Counter(each.verdict for each in claims)
     return ", ".join(f"{counts[verdict]} {verdict}" for verdict in Verdict if counts[verdict])
 
 
-def markdown(judged_claims: Sequence[JudgedClaim]) -> str:
+def markdown(claims: Sequence[JudgedClaim]) -> str:
     rows = [
         HEADERS,
         ["---"] * len(HEADERS),
-        *(map(_literal, cells(each)) for each in judged_claims),
+        *(map(_literal, cells(each)) for each in claims),
     ]
     table = "".join(f"| {' | '.join(row)} |\n" for row in rows)
-    notes = "".join(f"- {_literal(f'{f.claim}: {f.note}')}\n" for f in judged_claims if f.note)
+    notes = "".join(f"- {_literal(f'{f.claim}: {f.note}')}\n" for f in claims if f.note)
     return f"{table}\n{notes}" if notes else table
 
 

@@ -81,7 +81,7 @@ class Shareholders:
             self._most_waiting = max(self._most_waiting, float(waiting))
         issued = table.notional[rows] > 0
         values = ratio(table.price[rows], self._prices, 1.0)[issued]
-        books = system.market.institutions
-        liquidity = ratio(books.cash, books.assets)[funds[issued]]
+        institutions = system.market.institutions
+        liquidity = ratio(institutions.cash, institutions.assets)[funds[issued]]
         self._worst_value = float(values.min(initial=self._worst_value))
         self._worst_liquidity = float(liquidity.min(initial=self._worst_liquidity))

@@ -92,7 +92,7 @@ class Map:
         return self._vector([given.get(i, own) for i, own in enumerate(self.opening(values))])
 
     def index(self, variable: str) -> int:
-        """A variable's place in the state."""
+        """A variable's index in the state."""
         if variable not in self.state:
             raise InputError(unknown("state variable", variable, self.state))
         return self.state.index(variable)

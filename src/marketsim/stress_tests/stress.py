@@ -29,8 +29,8 @@ from marketsim.scenario.problems import checked_options
 from marketsim.simulation import Progress
 from marketsim.stress_tests import model, repeats
 from marketsim.stress_tests.cascade import Cascade, run_cascade
-from marketsim.stress_tests.cautions import cautions
 from marketsim.stress_tests.options import StressOptions
+from marketsim.stress_tests.warnings import stress_warnings
 
 if TYPE_CHECKING:
     from marketsim.report.page import Page
@@ -121,7 +121,7 @@ def stress(
     cascade = run_cascade(model.scenario_for(system, chosen))
     ranking = repeats.rank_banks(system, chosen, cascade.banks, report) if chosen.rank else None
 
-    warnings = cautions(data, system, chosen, cascade)
+    warnings = stress_warnings(data, system, chosen, cascade)
     unshocked = repeats.failures_without_shock(system, chosen, cascade)
     if unshocked > max(cascade.run.summary["failures_before_shock"], _doomed(cascade)):
         warnings.append(

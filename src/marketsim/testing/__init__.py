@@ -9,7 +9,7 @@ import numpy as np
 from instruments.errors import InputError
 from marketsim.scenario.registry import Extension, family_of
 from marketsim.testing import actors, contracts, securities
-from marketsim.testing.trial import Trial
+from marketsim.testing.harness import Harness
 
 __all__ = ["check", "faults"]
 
@@ -33,7 +33,7 @@ def faults(
     """Everything that a type is found to get wrong, each with its file and line.
 
     `terms` are an example, as a scenario would write them. The assets and institutions that they
-    name are made up, with prices of 1. `scenario` is laid over that trial world, to give an asset
+    name are made up, with prices of 1. `scenario` is laid over that test world, to give an asset
     another price, say, and `parts` are any other types of yours that it needs.
 
     A fault that is found with terms of the check's own choosing names them. Made-up terms under
@@ -44,19 +44,19 @@ def faults(
             f"{kind!r} cannot be checked: give a subclass of Contract, Security, Venue, "
             "Population, Strategy or Event, and then its terms as a dict"
         )
-    trial = Trial(kind, terms or {}, scenario or {}, parts)
+    harness = Harness(kind, terms or {}, scenario or {}, parts)
     try:
         with np.errstate(all="ignore"):
-            _EXAMINERS[family](trial)
+            _EXAMINERS[family](harness)
     finally:
-        trial.memory.restore()
-    if trial.left_out:
+        harness.memory.restore()
+    if harness.left_out:
         warnings.warn(
-            f"{kind.__name__} has no finite answer with {' or '.join(trial.left_out)}, which the "
+            f"{kind.__name__} has no finite answer with {' or '.join(harness.left_out)}, which the "
             "check made up and so left out. If that makes no sense, refuse it in a validator",
             stacklevel=2,
         )
-    return trial.faults
+    return harness.faults
 
 
 def check(

@@ -1,24 +1,24 @@
-"""The trial of a type of contract."""
+"""The conformance checks for a type of contract."""
 
 import numpy as np
 
 from instruments.arrays import Floats
 from instruments.contracts import Contract
 from instruments.view import MarketView
-from marketsim.testing.lives import follow
+from marketsim.testing.contract_lifecycle import check_lifecycle
+from marketsim.testing.harness import BORROWER, LENDER, STEPS, Harness, Table, default_of
 from marketsim.testing.markets import markets
 from marketsim.testing.probe import same
 from marketsim.testing.samples import LONGEST, SHORT, Samples, overrides, varied
-from marketsim.testing.trial import BORROWER, LENDER, STEPS, Table, Trial, default_of
 
 _LONGEST_RUN = 10 * 252
 _EACH = "work on whole columns, so that each answer comes from that contract's own terms"
 
 
-def examine(trial: Trial) -> None:
-    table = {"lender": LENDER, "borrower": BORROWER, "amount": 100} | trial.terms
-    example = trial.scenario(contracts={"trial": table}).plan.contracts["trial"].terms
-    samples, kind = Samples(trial, example), trial.kind
+def examine(harness: Harness) -> None:
+    table = {"lender": LENDER, "borrower": BORROWER, "amount": 100} | harness.terms
+    example = harness.scenario(contracts={"trial": table}).plan.contracts["trial"].terms
+    samples, kind = Samples(harness, example), harness.kind
     if not len(samples):
         return
     last = samples.last_steps[0]
@@ -27,29 +27,29 @@ def examine(trial: Trial) -> None:
     own = ["value", "flows", "margin", "close_out"]
     own += ["redeem"] if kind.residual else [] if kind.funded else ["ends"]
     if kind.funded and overrides(kind, "ends"):
-        trial.report("ends", "idle", "is never asked of a loan: remove it, or set funded = False")
+        harness.report("ends", "idle", "is never asked of a loan: remove it, or set funded = False")
     methods = [each for each in own if each == "value" or overrides(kind, each)]
     # The user's own terms come first, so that a fault names ours only if it takes them to show.
     unsound = {each for each in methods if not _sound(samples, samples.given, each, views)}
     can_follow = unsound.isdisjoint({"value", "flows", "ends"})
     if can_follow:
-        follow(trial, samples, 0)
+        check_lifecycle(harness, samples, 0)
     for method in methods:
-        _vary(trial, samples, method, views)
+        _vary(harness, samples, method, views)
     short = [row for row, change in samples.chosen.items() if change == SHORT]
     if can_follow and short:
-        with trial.choosing(SHORT):
-            follow(trial, samples, short[0])
-    with trial.filling_in({"amount": table["amount"]}):
-        _run(trial, table, example, SHORT if short else {}, last)
+        with harness.choosing(SHORT):
+            check_lifecycle(harness, samples, short[0])
+    with harness.filling_in({"amount": table["amount"]}):
+        _run(harness, table, example, SHORT if short else {}, last)
 
 
-def _vary(trial: Trial, samples: Samples, method: str, views: dict[str, MarketView]) -> None:
+def _vary(harness: Harness, samples: Samples, method: str, views: dict[str, MarketView]) -> None:
     """Try all the changed terms at once, and only if that finds anything, each by itself."""
-    with trial.rehearsal() as faults:
+    with harness.rehearsal() as faults:
         _sound(samples, [*samples.given, *samples.chosen], method, views)
     for row, change in samples.chosen.items() if faults else ():
-        with trial.choosing(change):
+        with harness.choosing(change):
             _sound(samples, [*samples.given, row], method, views)
 
 
@@ -90,9 +90,9 @@ def _compare(
         if (answer < 0).any() or (answer[0] > asked * (1 + 1e-9)).any():
             report("sign", f"redeems more than was asked, or a negative amount, {when}")
         return
-    for place in {0, len(rows) - 1}:
-        alone = samples.probe(method, [rows[place]]).ask(market, f"for one contract {when}")
-        if alone is not None and not same(alone, answer[place]):
+    for index in {0, len(rows) - 1}:
+        alone = samples.probe(method, [rows[index]]).ask(market, f"for one contract {when}")
+        if alone is not None and not same(alone, answer[index]):
             report("company", f"depends on which other contracts there are {when}: {_EACH}")
     larger = samples.probe(method, rows, times=10.0).ask(market, when)
     if larger is not None and not same(larger, answer * (1 if method == "ends" else 10)):
@@ -103,16 +103,16 @@ def _compare(
         )
 
 
-def _run(trial: Trial, table: Table, example: Contract, short: Table, last: int) -> None:
+def _run(harness: Harness, table: Table, example: Contract, short: Table, last: int) -> None:
     """`short` is the term that ends it early, if it can take that. `last` is its own end."""
     parties = {"its lender": LENDER, "its borrower": BORROWER}
-    parties |= {name: name for name in trial.institutions}
+    parties |= {name: name for name in harness.institutions}
     for loss in 0.3, -0.3:
         for who, name in parties.items():
-            events = trial.shocks(loss) | default_of(name)
+            events = harness.shocks(loss) | default_of(name)
             when = f"in which prices {'fall' if loss > 0 else 'rise'} and {who} defaults"
-            trial.run(trial.scenario(contracts={"trial": table}, events=events), when)
-    ending: Table = {"contracts": {"trial": table}, "events": trial.shocks(0.3)}
+            harness.run(harness.scenario(contracts={"trial": table}, events=events), when)
+    ending: Table = {"contracts": {"trial": table}, "events": harness.shocks(0.3)}
     chosen: Table = {}
     if example.residual:
         asking = {"type": "withdrawal", "step": 4, "institution": BORROWER, "share": 0.5}
@@ -121,5 +121,5 @@ def _run(trial: Trial, table: Table, example: Contract, short: Table, last: int)
         rolls = example.funded and example.rolls_over and varied(example, rolls_over=False)
         chosen = short | ({"rolls_over": False} if rolls else {})
         ending |= {"contracts": {"trial": table | chosen}, "steps": max(STEPS, end + 3)}
-    with trial.choosing(chosen):
-        trial.run(trial.scenario(**ending), "in which it is paid off")
+    with harness.choosing(chosen):
+        harness.run(harness.scenario(**ending), "in which it is paid off")

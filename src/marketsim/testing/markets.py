@@ -15,7 +15,7 @@ WORTHLESS = 1e-12
 
 
 @dataclass(frozen=True)
-class Books:
+class InstitutionArrays:
     failed: Bools
     assets: Floats
     capital: Floats
@@ -38,7 +38,7 @@ def detached(market: MarketView) -> MarketView:
         **own(market, _names(MarketView)),
         curve=YieldCurve(**own(market.curve, _names(YieldCurve))),
         opening_curve=YieldCurve(**own(market.opening_curve, _names(YieldCurve))),
-        institutions=Books(**own(market.institutions, _names(Books))),
+        institutions=InstitutionArrays(**own(market.institutions, _names(InstitutionArrays))),
     )
 
 
@@ -62,11 +62,15 @@ def at_rate(market: MarketView, rate: float) -> MarketView:
 
 
 def with_failed(market: MarketView, accounts: list[int]) -> MarketView:
-    books = market.institutions
-    failed = np.isin(np.arange(len(books.failed)), accounts)
+    institutions = market.institutions
+    failed = np.isin(np.arange(len(institutions.failed)), accounts)
     left = ~failed
-    ruined = Books(
-        failed, books.assets * left, books.capital * left, books.shares, books.cash * left
+    ruined = InstitutionArrays(
+        failed,
+        institutions.assets * left,
+        institutions.capital * left,
+        institutions.shares,
+        institutions.cash * left,
     )
     return replace(market, institutions=ruined)
 

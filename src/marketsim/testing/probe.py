@@ -7,13 +7,13 @@ import numpy as np
 
 from instruments.arrays import Floats
 from instruments.view import MarketView
+from marketsim.testing.harness import Harness
 from marketsim.testing.markets import contents, detached
-from marketsim.testing.trial import Trial
 
 
 @dataclass(frozen=True)
 class Probe:
-    trial: Trial
+    harness: Harness
     method: str
     call: Callable[[MarketView], object]
     shape: tuple[int, ...]
@@ -25,7 +25,7 @@ class Probe:
         try:
             answer = self.call(market)
         except Exception as error:
-            self.trial.report_error(self.method, error, when)
+            self.harness.report_error(self.method, error, when)
             return None
         try:
             numbers = np.asarray(answer)
@@ -43,7 +43,7 @@ class Probe:
 
     def survey(self, markets: Mapping[str, MarketView]) -> dict[str, Floats]:
         """Its answers by market. There are none if it does not give the same ones twice."""
-        self.trial.memory.restore()
+        self.harness.memory.restore()
         answers = {}
         for when, market in markets.items():
             own = detached(market)
@@ -57,7 +57,7 @@ class Probe:
         for forget in False, True:
             for when in reversed(answers):
                 if forget:
-                    self.trial.memory.restore()
+                    self.harness.memory.restore()
                 again = self.ask(detached(markets[when]), when)
                 if again is not None and not same(again, answers[when]):
                     self.report(
@@ -69,7 +69,7 @@ class Probe:
         return answers
 
     def report(self, topic: str, text: str) -> None:
-        self.trial.report(self.method, topic, text)
+        self.harness.report(self.method, topic, text)
 
 
 def same(one: Floats, other: Floats) -> bool:

@@ -13,9 +13,17 @@ from instruments.arrays import Floats
 from instruments.contracts import Contract, Contracts
 from instruments.view import MarketView
 from marketsim.simulation import Simulation
-from marketsim.testing.markets import Books, detached
+from marketsim.testing.harness import (
+    BORROWER,
+    BYSTANDER,
+    LENDER,
+    SPARE_ASSET,
+    Harness,
+    Table,
+    written,
+)
+from marketsim.testing.markets import InstitutionArrays, detached
 from marketsim.testing.probe import Probe
-from marketsim.testing.trial import BORROWER, BYSTANDER, LENDER, SPARE_ASSET, Table, Trial, written
 
 NOTIONAL = 100.0
 SHORT_TERM = 9
@@ -38,11 +46,11 @@ def varied(example: Contract, **changes: object) -> Contract | None:
 class Samples:
     """Rows 0 and 1 have the example's terms. Each other row differs in one, and all in size."""
 
-    def __init__(self, trial: Trial, example: Contract) -> None:
-        self._trial, self.kind = trial, type(example)
-        system = Simulation(trial.scenario()).system
+    def __init__(self, harness: Harness, example: Contract) -> None:
+        self._harness, self.kind = harness, type(example)
+        system = Simulation(harness.scenario()).system
         self._table, names = system.contracts, system.accounts.names
-        self.named = [names.index(each) for each in trial.institutions if each in names]
+        self.named = [names.index(each) for each in harness.institutions if each in names]
         lender, borrower, bystander = map(names.index, (LENDER, BORROWER, BYSTANDER))
         self.opening = detached(system.market.view())
         self._rows: list[int] = []
@@ -59,10 +67,14 @@ class Samples:
         self.columns = {name: column[self._rows] for name, column in terms.items()}
         self.columns["notional"] = NOTIONAL * (1 + np.arange(len(self)) / 2)
         if self.kind.residual and self._rows:
-            books = self.opening.institutions
+            institutions = self.opening.institutions
             shares = np.bincount(self.columns["borrower"], self.columns["notional"], len(names))
-            issued = Books(
-                books.failed, books.assets, books.capital, shares.astype(float), books.cash
+            issued = InstitutionArrays(
+                institutions.failed,
+                institutions.assets,
+                institutions.capital,
+                shares.astype(float),
+                institutions.cash,
             )
             self.opening = detached(replace(self.opening, institutions=issued))
         self.given = [row for row, change in enumerate(changes) if not change]
@@ -76,7 +88,7 @@ class Samples:
         self.last_steps: dict[int, int] = {}
         """When each matures or ends, if the market never moves."""
         for row in (*self.given, *self.chosen):
-            with trial.choosing(changes[row]):
+            with harness.choosing(changes[row]):
                 self.last_steps[row] = self._last_step(row)
 
     def __len__(self) -> int:
@@ -95,7 +107,7 @@ class Samples:
         count = len(chosen)
         shape, what = ((2, count), "two arrays") if asked else ((count,), "an array")
         expected = f"{what} with one entry for each of its {count} contracts"
-        return Probe(self._trial, method, call, shape, expected)
+        return Probe(self._harness, method, call, shape, expected)
 
     def _strikes(self, example: Contract) -> bool:
         def call(market: MarketView) -> object:
@@ -106,7 +118,7 @@ class Samples:
                 return np.nan
             return hash(repr(struck)) % 10**8
 
-        probe = Probe(self._trial, "struck", call, (), "its terms, as self.model_copy(...) does")
+        probe = Probe(self._harness, "struck", call, (), "its terms, as self.model_copy(...) does")
         return bool(probe.survey({"at the opening": self.opening}))
 
     def _add(
@@ -120,7 +132,7 @@ class Samples:
             # A fault in its value comes after the row is made, and the probes say more of it.
             if report and len(self._table) == first:
                 said = re.sub(r"^.+?, line \d+: ", "", str(error))
-                self._trial.report("", "terms", f"cannot be opened: {said}")
+                self._harness.report("", "terms", f"cannot be opened: {said}")
         self._rows += range(first, len(self._table))
         return len(self._table) > first
 
@@ -131,13 +143,13 @@ class Samples:
         if offered or isinstance(value, bool) or self._answers(row):
             return True
         if self._answers(0):
-            self._trial.left_out.append(written(change))
+            self._harness.left_out.append(written(change))
         return False
 
     def _answers(self, row: int) -> bool:
         """Whether it can be valued at both ends of its life, in a market that never moves."""
         methods = [each for each in ("value", "flows", "margin") if overrides(self.kind, each)]
-        with self._trial.rehearsal() as faults:
+        with self._harness.rehearsal() as faults:
             last = self._last_step(row)
             for step in 0, 1, last if last < LONGEST else 1:
                 for method in methods:
@@ -159,7 +171,7 @@ class Samples:
     def _changes(self, example: Contract) -> Iterator[tuple[str, object]]:
         for name, field in self.kind.model_fields.items():
             value = getattr(example, name)
-            if name in Contract.model_fields and name not in self._trial.terms:
+            if name in Contract.model_fields and name not in self._harness.terms:
                 continue
             if get_origin(field.annotation) is Literal:
                 others = [each for each in get_args(field.annotation) if each != value]
@@ -170,5 +182,5 @@ class Samples:
                 yield name, value + 1 if isinstance(value, int) else 0.9 * value or 0.01
             elif isinstance(value, datetime.date):
                 yield name, value + datetime.timedelta(30)
-            elif value in self._trial.assets or value in self._trial.institutions:
-                yield name, SPARE_ASSET if value in self._trial.assets else BORROWER
+            elif value in self._harness.assets or value in self._harness.institutions:
+                yield name, SPARE_ASSET if value in self._harness.assets else BORROWER

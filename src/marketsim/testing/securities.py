@@ -1,4 +1,4 @@
-"""The trial of a type of security."""
+"""The conformance checks for a type of security."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -7,29 +7,29 @@ from instruments.securities import Security
 from instruments.view import MarketView
 from marketsim.simulation import Simulation
 from marketsim.testing import payments
+from marketsim.testing.harness import ASSET, BORROWER, LENDER, Harness, default_of
 from marketsim.testing.markets import detached, markets
 from marketsim.testing.payments import Day
 from marketsim.testing.probe import Probe
-from marketsim.testing.trial import ASSET, BORROWER, LENDER, Trial, default_of
 
 _WALK = 10 * 252 + 10
 _MOST_INCOME = 0.02
 """Of the face value, in step after step. A model may quote a smaller yield by the step."""
 
 
-def examine(trial: Trial) -> None:
+def examine(harness: Harness) -> None:
     usual = {"haircut": {"base": 0.1}, "venue": {"type": "outside_buyer", "depth": 1e5}}
-    assets = {ASSET: usual | trial.terms}
-    security = trial.scenario(assets=assets).plan.assets[ASSET].security
-    trial.memory.keep(vars(security))
-    trial.memory.keep(security.__pydantic_private__)
+    assets = {ASSET: usual | harness.terms}
+    security = harness.scenario(assets=assets).plan.assets[ASSET].security
+    harness.memory.keep(vars(security))
+    harness.memory.keep(security.__pydantic_private__)
     # A plain asset stands in for it, so that no fault of its own keeps the market from opening.
-    opening = Simulation(trial.scenario(assets={ASSET: {"price": security.price}})).system.market
-    place, view = opening.index[ASSET], opening.view()
-    listed = [*view.securities[:place], security, *view.securities[place + 1 :]]
+    opening = Simulation(harness.scenario(assets={ASSET: {"price": security.price}})).system.market
+    index, view = opening.index[ASSET], opening.view()
+    listed = [*view.securities[:index], security, *view.securities[index + 1 :]]
     view = detached(replace(view, securities=tuple(listed)))
 
-    value, income, *others = _probes(trial, security, place)
+    value, income, *others = _probes(harness, security, index)
     views = markets(view, [], (252, 2520, 50 * 252))
     sound = []
     for probe in value, income, *others:
@@ -39,28 +39,28 @@ def examine(trial: Trial) -> None:
             if probe is not income and (answer < 0).any():
                 probe.report("sign", f"is negative {when}: floor it at zero")
     if sound[0] and sound[1]:
-        _follow(trial, security, value, income, view)
+        _follow(harness, security, value, income, view)
     if sound[0] and (first := value.ask(view, "at the opening")) is not None:
-        with trial.filling_in(usual):
-            _run(trial, assets, float(first))
+        with harness.filling_in(usual):
+            _run(harness, assets, float(first))
 
 
-def _probes(trial: Trial, security: Security, place: int) -> list[Probe]:
+def _probes(harness: Harness, security: Security, index: int) -> list[Probe]:
     calls = {
-        "value": lambda market: security.value(float(market.worth[place]), market),
-        "income": lambda market: security.income(float(market.fundamentals[place]), market),
+        "value": lambda market: security.value(float(market.worth[index]), market),
+        "income": lambda market: security.income(float(market.fundamentals[index]), market),
         "amortised_cost": security.amortised_cost,
     }
-    probes = [Probe(trial, name, call, (), "one number") for name, call in calls.items()]
+    probes = [Probe(harness, name, call, (), "one number") for name, call in calls.items()]
 
     def sizes(market: MarketView) -> object:
         return security.news_sizes(market.year_fraction)
 
-    return [*probes, Probe(trial, "news_sizes", sizes, (2,), "two numbers")]
+    return [*probes, Probe(harness, "news_sizes", sizes, (2,), "two numbers")]
 
 
 def _follow(
-    trial: Trial, security: Security, value: Probe, income: Probe, opening: MarketView
+    harness: Harness, security: Security, value: Probe, income: Probe, opening: MarketView
 ) -> None:
     """Take it through ten years in which the market stands still, or until it is redeemed."""
     days: list[Day] = []
@@ -100,7 +100,7 @@ def _follow(
     for before, day in pairwise(days):
         drops = before.value - day.value > day.paid / 2
         if day.paid > payments.MATERIAL + before.paid and drops != security.accrues:
-            trial.report(
+            harness.report(
                 "",
                 "accrues",
                 f"{'drops' if drops else 'does not drop'} in value when it pays, in step "
@@ -108,7 +108,7 @@ def _follow(
             )
 
 
-def _run(trial: Trial, assets: dict[str, dict[str, object]], value: float) -> None:
+def _run(harness: Harness, assets: dict[str, dict[str, object]], value: float) -> None:
     repo = {"type": "repo", "lender": LENDER, "borrower": BORROWER, "collateral": ASSET}
     world = {
         "assets": assets,
@@ -116,6 +116,8 @@ def _run(trial: Trial, assets: dict[str, dict[str, object]], value: float) -> No
         "populations": {LENDER: {"held_to_maturity": {ASSET: 0.5}}},
     }
     for who, name, loss in ("lender", LENDER, 0.3), ("borrower", BORROWER, 0.3), ("", "", 1.0):
-        events = trial.shocks(loss) | (default_of(name) if name else {})
+        events = harness.shocks(loss) | (default_of(name) if name else {})
         what = f"the {who} defaults" if name else "loses all its value"
-        trial.run(trial.scenario(**world, events=events), f"in which it secures a repo and {what}")
+        harness.run(
+            harness.scenario(**world, events=events), f"in which it secures a repo and {what}"
+        )

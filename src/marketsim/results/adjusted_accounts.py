@@ -17,7 +17,7 @@ NOT_LOSSES = (SHARE_FLOWS, f"value of {HeldToMaturity.type}")
 _KEYS = ["step", "institution"]
 
 
-class Books:
+class AdjustedAccounts:
     def __init__(self, result: RunData) -> None:
         self._result, self._types = result, result.manifest.roles.shares
         self.is_share = pl.col("instrument").is_in(self._types)

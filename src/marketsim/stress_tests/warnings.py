@@ -9,7 +9,7 @@ from marketsim.stress_tests.model import defaults_on_breach, has_fire_sales
 from marketsim.stress_tests.options import StressOptions
 
 
-def cautions(
+def stress_warnings(
     data: BankingSystem, system: BankingSystem, options: StressOptions, cascade: Cascade
 ) -> list[str]:
     """`data` is as it was read, and `system` has its network in place."""

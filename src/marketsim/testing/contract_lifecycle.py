@@ -6,17 +6,17 @@ import numpy as np
 
 from instruments.view import MarketView
 from marketsim.testing import payments
+from marketsim.testing.harness import Harness
 from marketsim.testing.markets import moves
 from marketsim.testing.payments import Day
 from marketsim.testing.samples import LONGEST, Samples
-from marketsim.testing.trial import Trial
 
 _MOVED_IN = 3
 """The step in which a walk's market moves. It then stands still."""
 _SHORT_WALK, _LONG_WALK = 12, 270
 
 
-def follow(trial: Trial, samples: Samples, row: int) -> None:
+def check_lifecycle(harness: Harness, samples: Samples, row: int) -> None:
     """Take one contract through its first year, and through its last steps."""
     last = samples.last_steps[row]
     for number, (when, moved) in enumerate(moves(samples.opening, samples.named).items()):
@@ -26,9 +26,9 @@ def follow(trial: Trial, samples: Samples, row: int) -> None:
         for steps in walks:
             days, ended = _walk(samples, row, moved, when, steps)
             if days and not number and steps.start == 1:
-                _judge_timing(trial, samples, row, days)
+                _judge_timing(harness, samples, row, days)
             if days:
-                _judge(trial, samples, row, moved, when, days, ended)
+                _judge(harness, samples, row, moved, when, days, ended)
 
 
 def _walk(
@@ -49,13 +49,13 @@ def _walk(
     return days, False
 
 
-def _judge_timing(trial: Trial, samples: Samples, row: int, days: list[Day]) -> None:
+def _judge_timing(harness: Harness, samples: Samples, row: int, days: list[Day]) -> None:
     """With a payment in every step, only the first shows whether value comes before or after it."""
     worth = samples.probe("value", [row]).ask(samples.opening, "at the opening")
     if worth is None:
         return
     if late := payments.falls_late([Day(0, worth[0] / samples.columns["notional"][row], 0), *days]):
-        trial.report(
+        harness.report(
             "value",
             "late",
             f"{late} (of the notional), so that it counts twice, and one in the last step is paid "
@@ -64,7 +64,7 @@ def _judge_timing(trial: Trial, samples: Samples, row: int, days: list[Day]) -> 
 
 
 def _judge(
-    trial: Trial,
+    harness: Harness,
     samples: Samples,
     row: int,
     moved: MarketView,
@@ -74,15 +74,15 @@ def _judge(
 ) -> None:
     still = [day for day in days if day.step >= _MOVED_IN]
     if jump := payments.lost_value(still):
-        trial.report(
+        harness.report(
             "value",
             "lost",
             f"{jump} (of the notional), {when} and the market then stands still: value must not "
             "come or go without a flow. In its last step, return what is still owed",
         )
-    if ended and payments.pays_its_value(days[-1]) and not trial.has_found("value", "late"):
+    if ended and payments.pays_its_value(days[-1]) and not harness.has_found("value", "late"):
         itself = "repays a loan's notional" if samples.kind.funded else "pays a contract's value"
-        trial.report(
+        harness.report(
             "flows",
             "twice",
             f"pays out the whole value in the last step, {when}, so it is paid twice: the engine "
@@ -90,7 +90,7 @@ def _judge(
         )
     is_loan = samples.kind.funded and not samples.kind.residual
     if ended and is_loan and abs(days[-1].value - 1) > payments.MATERIAL:
-        trial.report(
+        harness.report(
             "value",
             "par",
             f"is {days[-1].value:.2%} of the notional at maturity, {when}, but the engine then "
@@ -102,7 +102,7 @@ def _judge(
         if paid is not None and payments.alike(
             paid[0] / samples.columns["notional"][row], day.paid
         ):
-            trial.report(
+            harness.report(
                 "flows",
                 "repeated",
                 f"pays {abs(day.paid):.2%} of the notional in step after step, however short, "

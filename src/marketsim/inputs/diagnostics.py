@@ -10,7 +10,7 @@ from instruments.errors import InputError
 MOST_LINES = 40
 
 
-class Findings:
+class Diagnostics:
     """Faults, which stop the run, and the assumptions and warnings that go with its result."""
 
     def __init__(self) -> None:

@@ -8,16 +8,16 @@ import subprocess
 import sys
 from collections.abc import Callable
 
-_TRIAL = """
+_SCRIPT = """
 import importlib, sys
 getattr(importlib.import_module(sys.argv[1]), sys.argv[2])(sys.stdin.buffer.read(), *sys.argv[3:])
 """
 
 
-def try_apart(decode: Callable[..., object], data: bytes, *words: str) -> None:
+def try_in_subprocess(decode: Callable[..., object], data: bytes, *words: str) -> None:
     """Raise `MemoryError` if `decode(data, *words)` would end the process."""
     # -P keeps files in the working folder from being imported.
-    command = [sys.executable, "-P", "-c", _TRIAL, decode.__module__, decode.__name__, *words]
+    command = [sys.executable, "-P", "-c", _SCRIPT, decode.__module__, decode.__name__, *words]
     try:
         status = subprocess.run(command, input=data, capture_output=True, check=False).returncode
     except OSError:

@@ -34,7 +34,7 @@ class _Names(list[str]):
         return True
 
 
-class Trial:
+class Harness:
     def __init__(
         self,
         kind: Any,
@@ -104,7 +104,7 @@ class Trial:
         self._found.setdefault(key, fault)
 
     def scenario(self, **sections: Any) -> Scenario:
-        """The trial world, with these tables laid over it. Raises `InputError` for bad terms."""
+        """The test world, with these tables laid over it. Raises `InputError` for bad terms."""
         names = dict.fromkeys([ASSET, SPARE_ASSET, *self.assets])
         asset = {
             "type": "securitised",
