@@ -38,7 +38,7 @@ class CouponBond(Security):
         return worth * _present_value(amounts, market.years_to(days), market.curve, self.spread)
 
     def income(self, fundamental: float, market: MarketView) -> float:
-        """An issuer that a fundamental shock has hit pays that much less."""
+        """The coupon and any face value due in this step, cut by any fundamental shock."""
         days, amounts = self._payments(market)
         index = next(i for i, each in enumerate(market.securities) if each is self)
         return float(market.worth[index] * amounts[market.falls_due(days)].sum())

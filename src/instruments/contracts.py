@@ -88,7 +88,7 @@ class Contract(Terms):
     @model_validator(mode="before")
     @classmethod
     def _own_margin_is_cash(cls, data: Any) -> Any:
-        """With no asset to pledge, a type's own `margin` would never be asked."""
+        """Default the collateral to cash if a type overrides `margin`, or it would go unused."""
         if isinstance(data, dict) and cls._overrides("margin"):
             unset = cls.model_fields["collateral"].default is None
             return {"collateral": "cash"} | data if unset else data
@@ -131,7 +131,10 @@ class Contract(Terms):
 
     @classmethod
     def ends(cls, contracts: Contracts, market: MarketView) -> Bools:
-        """Which end in this step, before their `term`. They pay their value. Not asked of loans."""
+        """Whether each contract ends in this step, before its `term`, and pays its value.
+
+        It is not called for loans.
+        """
         return np.zeros(len(contracts), dtype=bool)
 
     @classmethod

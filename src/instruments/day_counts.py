@@ -58,6 +58,8 @@ def roll(maturity: datetime.date | float, start: datetime.date, end_of_month: bo
 
 
 class Coupons(NamedTuple):
+    """A schedule of payments: when each falls, and the period that it pays for."""
+
     days: Floats
     """From the start of the run to each payment."""
     accruals: Floats

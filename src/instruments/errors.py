@@ -12,7 +12,7 @@ _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u20
 
 
 class InputError(ValueError):
-    """Bad input. The message names the place and the mend."""
+    """Bad input. The message says where the fault is, and how to mend it."""
 
     def __str__(self) -> str:
         return printable(super().__str__())
@@ -48,7 +48,7 @@ def unknown(what: str, name: object, known: Iterable[str]) -> str:
 
 
 def nearest(name: str, known: Iterable[str]) -> str | None:
-    """The name of which this is a misspelling, or else the start, or some of the words."""
+    """The known name that `name` misspells, begins, or has some of the words of, if any."""
     typed, names = _folded(name[:200]), {_folded(each): each for each in known}
     # One wrong letter is a larger share of a short name.
     close = difflib.get_close_matches(typed, names, n=1, cutoff=0.7 if len(typed) > 3 else 0.65)

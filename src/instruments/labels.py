@@ -64,7 +64,7 @@ def only_count(names: Sequence[str]) -> bool:
 
 
 def places_by_name(what: str, names: Sequence[str], other: str, wanted: Sequence[str]) -> list[int]:
-    """Where each asset that `other` has, in its order, is among the `names` that `what` has.
+    """The index in `names` of each name in `wanted`. Errors call them `what` and `other`.
 
     Raises:
         InputError: Unless both have the same names, once each.

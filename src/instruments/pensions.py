@@ -33,6 +33,6 @@ class PensionPromise(Contract):
 
     @classmethod
     def close_out(cls, contracts: Contracts, market: MarketView) -> Floats:
-        """A fire sale of the bond does not cut what members are owed."""
+        """The members' claim, at the bond's fundamental value, so a fire sale does not cut it."""
         claim: Floats = contracts.notional * market.fundamentals[contracts["benchmark"]]
         return claim

@@ -11,6 +11,8 @@ Period = Literal["day", "week", "fortnight", "month", "quarter", "half-year", "y
 
 
 class Calendar(NamedTuple):
+    """A frequency of rows, such as daily or monthly."""
+
     adjective: str
     a_year: int
     """How many such rows a year has."""

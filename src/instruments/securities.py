@@ -50,6 +50,8 @@ class Cash(Security):
 
 
 class PayingSecurity(Security):
+    """A security that pays income once in every `pays_every` steps."""
+
     pays_every: Steps = 1
     """Steps between payments."""
 

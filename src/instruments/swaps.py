@@ -125,7 +125,7 @@ class TotalReturnSwap(Contract):
 
 
 def _to_lender(contracts: Contracts, party: str, amounts: Floats) -> Floats:
-    """From what the party named by a term gets for a unit of notional."""
+    """The lender's amounts, from what the side named by the term `party` gets per unit."""
     return contracts.notional * np.where(contracts[party] == "lender", amounts, -amounts)
 
 

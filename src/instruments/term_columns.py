@@ -1,4 +1,4 @@
-"""Terms as the values that go into columns."""
+"""Converting a contract's terms to the values that are stored in its columns."""
 
 import datetime
 from collections.abc import Mapping, Sequence
@@ -47,7 +47,7 @@ def _index(name: str | None, what: str, names: Sequence[str]) -> int:
 
 @cache
 def _parts(kind: type[Contract], name: str) -> list[Any]:
-    """Everything in a term's annotation, with each validator's function in its place."""
+    """The types and metadata in a term's annotation, with each validator as its function."""
     field = kind.model_fields[name]
     parts, unread = [], [field.annotation, *field.metadata]
     while unread:

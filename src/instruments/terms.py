@@ -81,7 +81,7 @@ def _maturity(value: object) -> datetime.date | float:
 
 
 def listed(value: object) -> object:
-    """One value stands for a list of one."""
+    """Wrap a single value in a list, and leave a list as it is."""
     return value if isinstance(value, list) else [value]
 
 

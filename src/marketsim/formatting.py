@@ -51,7 +51,7 @@ def listed(items: Sequence[str]) -> str:
 
 
 def cause(name: str) -> str:
-    """A cause of profit or loss. The ledger books an unrealised loss, and then this offset."""
+    """The label for a cause of profit or loss. Only the held-to-maturity offset is reworded."""
     return "kept off the books (held to maturity)" if name == "value of held_to_maturity" else name
 
 
@@ -71,6 +71,6 @@ def spaced(key: str) -> str:
 
 
 def clipped(text: str, most: int) -> str:
-    """Both ends are kept, since names often differ only in their last letters."""
+    """Text cut to `most` characters in the middle, since names often differ only at the end."""
     tail = most // 3
     return text if len(text) <= most else f"{text[: most - tail - 1]}…{text[-tail:]}"

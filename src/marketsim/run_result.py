@@ -76,7 +76,7 @@ class Result(RunData, Reported):
         report: bool,
         files: Mapping[str, Callable[[Path], object]],
     ) -> Path:
-        """`files` are further files for the folder, each with the function that writes it."""
+        """As `save`, with further `files`: each name with the function that writes it."""
         path = Path(folder).expanduser()
         writers: dict[str, Callable[[Path], object]] = {}
         if self._folder is not None:
@@ -144,7 +144,11 @@ def run_files(tables: Iterable[str], report: bool) -> list[str]:
 def earlier_run(
     folder: Path, files: list[str], inputs: FilesRead, overwrite: bool
 ) -> Manifest | None:
-    """The run in a folder that is about to get `files`. One that holds anything else is refused."""
+    """The manifest of any run already in a folder that `files` are about to be written to.
+
+    Raises `InputError` if writing there would lose a file, or if it holds something other than a
+    run and `overwrite` is not set.
+    """
     if not (names := folders.contents(folder)):
         return None
     try:
@@ -166,7 +170,7 @@ def require_same_run(
 
 
 def _agrees(saved: Any, new: Any) -> bool:
-    """Whether all that was saved is the same. A later release may add a setting or a figure."""
+    """Whether the saved values equal the new ones, ignoring keys that a later release added."""
     if not (isinstance(saved, dict) and isinstance(new, dict)):
         return bool(saved == new)
     return saved.keys() <= new.keys() and all(

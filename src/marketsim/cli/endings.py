@@ -16,7 +16,7 @@ _TIDY_SECONDS = 5
 
 @contextmanager
 def errors_told() -> Iterator[None]:
-    """Exit with 2 for what the user can mend, and with 1 and a traceback for a fault of ours."""
+    """Print an error and exit: with 2 if the user can mend it, else with 1 and a traceback."""
     try:
         yield
     except Exception as error:

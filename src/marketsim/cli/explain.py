@@ -68,7 +68,7 @@ def explain(
 
 
 def _note_face_value(found: "Explanation", folder: Path) -> None:
-    """A stress test's own table does not write a failed bank's debts down."""
+    """For a stress test, also print the bank's equity with its debts at face value."""
     from marketsim.results.folder import read_table
 
     banks = read_table(folder.expanduser() / "results.parquet")

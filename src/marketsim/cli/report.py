@@ -95,7 +95,7 @@ def _check_export(folder: Path, files: list[str], inputs: "FilesRead", overwrite
 
 
 def check_report_path(folder: Path, no_report: bool) -> None:
-    """Refuse before the work a report that would replace somebody's file."""
+    """Raise, before any work is done, if the report would replace a file that is not ours."""
     from marketsim.results import folder as folders
 
     if not no_report:
@@ -108,7 +108,7 @@ def check_options(no_report: bool, open_report: bool) -> None:
 
 
 def finish(folder: Path, no_report: bool, open_report: bool, quiet: bool = False) -> None:
-    """Write the report of results that are saved and printed already, so that none can be lost."""
+    """Write the report last, so that a failure in it cannot lose the saved results."""
     if no_report:
         return
     from marketsim.report import folders

@@ -1,4 +1,4 @@
-"""A run's outcome, as a risk manager would ask for it."""
+"""A run's outcome, for the terminal."""
 
 from marketsim.cli.terminal import filled, print_assumptions, say, table
 from marketsim.formatting import plural, setting

@@ -203,7 +203,7 @@ def example(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new fo
 
 
 def _command(arguments: dict[str, Any]) -> str:
-    """The same test again, into a new folder."""
+    """The shell command that repeats this stress test, into a new folder."""
     words = ["marketsim", "stress"]
     for name, given in arguments.items():
         if name in ("out", "as_json", "overwrite", "no_report", "open_report"):

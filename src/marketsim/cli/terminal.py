@@ -1,4 +1,4 @@
-"""Printing for people. Names from users' files are never read as markup, nor obeyed."""
+"""Terminal output. Markup and control characters in names from users' files are never obeyed."""
 
 import os
 import sys
@@ -53,7 +53,7 @@ def _raw(stream: TextIO) -> TextIO:
 
 class _Console(Console):
     def on_broken_pipe(self) -> None:
-        """The reader has left, as `head` does. Carry on unheard: the report is still to write."""
+        """Discard further output once a reader such as `head` has left, and finish the work."""
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
@@ -68,7 +68,7 @@ def say(text: str = "", bold: bool = False) -> None:
 
 
 def filled(paragraph: str) -> str:
-    """Broken between words on a terminal. A pipe gets it on one line."""
+    """A paragraph wrapped to the terminal's width, or left on one line for a pipe."""
     if not (sys.stdout and sys.stdout.isatty()):
         return paragraph
     width = min(_console().width, 100)

@@ -1,4 +1,4 @@
-"""The finished runs of a sweep that is not yet finished itself."""
+"""Keeping the finished runs of a sweep, so that it can resume after an interruption."""
 
 import json
 import sqlite3
@@ -13,7 +13,10 @@ CHECKPOINT_FILE = "unfinished.sqlite"
 
 
 class Checkpoint:
-    """SQLite keeps each batch whole through a kill or a full disk, and admits one writer."""
+    """The finished runs of a sweep, in an SQLite file.
+
+    SQLite keeps each batch whole through a kill or a full disk, and admits one writer.
+    """
 
     def __init__(self, database: sqlite3.Connection, identity: str) -> None:
         self._database = database
@@ -36,7 +39,7 @@ class Checkpoint:
             self._database.executemany("insert or replace into runs values (?, ?, ?, ?, ?)", rows)
 
     def succeeded(self, size: int) -> bytearray:
-        """A flag for each run. Those that raised are tried again, in case the cause has passed."""
+        """Whether each run has finished without an error. The others are tried on resuming."""
         flags = bytearray(size)
         for (run,) in self._database.execute("select run from runs where error is null"):
             flags[run] = 1

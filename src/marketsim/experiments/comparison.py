@@ -1,4 +1,4 @@
-"""Two runs, or two sweeps paired by seed."""
+"""Comparing two runs, or two sweeps paired by seed."""
 
 import json
 import os

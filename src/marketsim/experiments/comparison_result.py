@@ -20,7 +20,10 @@ _TABLES = {f"{name}.parquet": name for name in ("settings", "partings", "outcome
 
 @dataclass(frozen=True)
 class Comparison(ComparisonData, Reported):
-    """Differences are b less a. `keys` are the varied settings, which head each row."""
+    """How two runs, or two sweeps, differ in their settings and outcomes.
+
+    Differences are b less a. `keys` are the varied settings, which head each row.
+    """
 
     def save(
         self, folder: str | os.PathLike[str], *, overwrite: bool = False, report: bool = True

@@ -1,4 +1,4 @@
-"""Feeding a job's runs to a pool, a few at a time, and outliving its workers."""
+"""Opening a pool of workers, feeding it a job's runs, and retrying those whose worker dies."""
 
 import itertools
 from collections import Counter, deque
@@ -22,7 +22,7 @@ _DIED = "its worker died each time it ran: it may need more memory than a worker
 
 @contextmanager
 def open_pool(workers: int | None, scheduler: str | None) -> Iterator[Pool]:
-    """By default, a process for each core. With no workers, runs are done in this process."""
+    """A pool of workers: by default a process for each core, and with 0 this process alone."""
     if workers is not None and scheduler is not None:
         raise InputError("--workers and --scheduler: give one of the two")
     if workers is not None and not 0 <= workers <= 1024:

@@ -31,11 +31,13 @@ def decisive_versions() -> dict[str, str]:
 
 
 def changed_versions(recorded: Mapping[str, str], present: Mapping[str, str]) -> list[str]:
-    """The recorded versions that differ now. An older folder records fewer, and they alone tell."""
+    """The recorded library versions that differ from those installed now."""
     return [f"{name} {then}" for name, then in recorded.items() if present.get(name) != then]
 
 
 class Outcome(NamedTuple):
+    """What a worker returns for one run: its parameters and summary, or its error."""
+
     run: int
     params: dict[str, Any]
     summary: Summary
@@ -45,7 +47,10 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
-    """Run number n is point n // len(seeds), with seed number n % len(seeds)."""
+    """All the runs of an experiment: a scenario, the points to visit and the seeds.
+
+    Run number n is point n // len(seeds), with seed number n % len(seeds).
+    """
 
     scenario: Scenario
     design: Design

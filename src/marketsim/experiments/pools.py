@@ -45,7 +45,10 @@ class Pool:
 
 
 class LocalPool(Pool):
-    """loky's processes are never forked, need no `__main__` guard, and report a dead worker."""
+    """A pool of loky processes on this machine.
+
+    They are never forked, need no `__main__` guard, and report a dead worker.
+    """
 
     def __init__(self, workers: int) -> None:
         self._workers = workers
@@ -88,7 +91,7 @@ def unreachable(error: BaseException) -> InputError:
 
 
 def _serve(lifeline: Connection) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+    """Set up a worker: it leaves Ctrl-C to its parent, and exits if the parent is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:

@@ -1,4 +1,4 @@
-"""Reverse stress tests: how large must a parameter be before things go so wrong?"""
+"""Reverse stress tests: the smallest value of a parameter at which a bad outcome occurs."""
 
 import itertools
 import math

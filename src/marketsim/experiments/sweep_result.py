@@ -11,7 +11,10 @@ if TYPE_CHECKING:
 
 
 class Sweep(SweepData, Reported):
-    """`runs` has a row for each run: its point, parameters, seed, figures and any error."""
+    """A finished sweep: one scenario, run at many parameter values and seeds.
+
+    `runs` has a row for each run: its point, parameters, seed, figures and any error.
+    """
 
     def _overview(self) -> "Page":
         from marketsim.report import sweep

@@ -1,4 +1,4 @@
-"""Running a sweep, or the rest of one."""
+"""Running a sweep, or resuming one that was cut short."""
 
 import hashlib
 import json

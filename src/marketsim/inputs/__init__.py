@@ -1,1 +1,1 @@
-"""Readers of the tables that users bring, and the writer of those they take away."""
+"""Reading users' tables, and exporting results as CSV files and workbooks."""

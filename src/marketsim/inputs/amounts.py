@@ -22,7 +22,7 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 
 
 class Block:
-    """Columns converted together, so that each is evidence for the decimal mark of the rest.
+    """Columns of numbers, parsed together so that they settle on one decimal mark.
 
     Arrays are rows by columns. Nothing is reported until `checked` is called.
     """
@@ -145,7 +145,7 @@ class Block:
 
 
 def numeric_columns(table: Table, columns: Sequence[int]) -> list[int]:
-    """Those of the columns that have a heading and are not text throughout."""
+    """Those of the given columns that have a heading and are not entirely text."""
     named = [i for i in columns if table.header[i]]
     if not named:
         return []

@@ -1,4 +1,4 @@
-"""Rows that give a mean, a median or the like of the others, and the banks that are so named."""
+"""Telling rows that hold a mean, median or the like from banks that only have such a name."""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -46,9 +46,10 @@ def says_average(labels: pl.Series) -> Bools:
 
 
 def are_averages(labels: pl.Series, values: Floats, entries: Bools) -> Bools:
-    """Whether each row is the statistic that its label names, of all `entries` or the last run.
+    """Whether each row really is the statistic that its label names.
 
-    A row whose label is a statistic's, but whose figures are not, is an entry like any other.
+    It may be taken over all `entries`, or over the last unbroken block of them above it. A row
+    whose figures do not match its label is an entry like any other.
     """
     named, found = says_average(labels), np.zeros(len(labels), dtype=bool)
     for words, row in _candidates(labels, named):

@@ -26,6 +26,8 @@ _ROUNDING = 1e-4
 
 @dataclass(frozen=True)
 class Banks:
+    """The table of banks as read: their names, and each column's numbers."""
+
     table: Table
     names: pl.Series
     values: dict[str, Floats]
@@ -65,7 +67,7 @@ def exceeds(part: Floats, whole: Floats) -> Bools:
 
 
 def side(banks: Banks, which: str, placed: Floats | None) -> Side:
-    """Split `which`, assets or liabilities, given each bank's sum of them in the exposures."""
+    """Split the banks' assets or liabilities (`which`) into external and interbank parts."""
     table, values = banks.table, banks.values
     zeros = np.zeros(len(table))
     declared = values.get(f"interbank_{which}")

@@ -1,7 +1,7 @@
-"""Trying a file in another process, since a reader written in Rust can end the one it runs in.
+"""Decoding a file in a subprocess first, to learn whether it would crash this process.
 
-A damaged count in an xls or Parquet file has it ask for an absurd amount of memory, and Rust
-aborts where Python would raise.
+A damaged count in an xls or Parquet file makes its reader ask for an absurd amount of memory. The
+readers are written in Rust, which aborts where Python would raise.
 """
 
 import subprocess

@@ -86,7 +86,7 @@ class Written(NamedTuple):
 
 
 def bare(cell: str) -> str:
-    """In lower case, with no weekday and no time of day."""
+    """A date's text in lower case, with any weekday and time of day removed."""
     text = " ".join(unicodedata.normalize("NFKC", cell).lower().split())
     return _WEEKDAY.sub("", _TIME.sub("", text))
 

@@ -1,4 +1,4 @@
-"""A column of dates, whose cells settle together what each leaves open."""
+"""Reading a column of dates, using all its cells to settle the order of day and month."""
 
 import re
 from collections import Counter

@@ -1,4 +1,4 @@
-"""Everything that reading turns up, gathered so that the user hears it all at once."""
+"""The errors, warnings and assumptions from reading input, gathered to be reported together."""
 
 import shlex
 from collections.abc import Iterable, Iterator, Sequence
@@ -30,7 +30,7 @@ class Diagnostics:
         self.faults([line], 1)
 
     def faults(self, lines: Iterable[str], count: int) -> None:
-        """Record `count` faults of one kind. Only the first few of `lines` are ever worded."""
+        """Record `count` faults of one kind. Only the first few of `lines` are ever evaluated."""
         if count:
             self._kinds.append((list(islice(lines, MOST_LINES)), count))
 
@@ -69,7 +69,7 @@ class Diagnostics:
 
 @contextmanager
 def unreadable(message: str) -> Iterator[None]:
-    """Around a library that decodes a file, since on a damaged one it may raise anything."""
+    """Turn whatever a library raises on a damaged file into an `InputError` with this message."""
     try:
         yield
     except InputError:

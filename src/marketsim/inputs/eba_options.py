@@ -8,7 +8,7 @@ from instruments.terms import Share, Terms
 
 
 class EbaOptions(Terms):
-    """Each field fills a gap in the published tables, and is reported with the result."""
+    """Assumptions that fill the gaps in the EBA's tables. Each is reported with the result."""
 
     period: int | None = None
     """The reporting date to read, such as 201512. Needed only if the exposures have several."""

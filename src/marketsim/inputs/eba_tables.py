@@ -45,6 +45,8 @@ CLASSES = (
 
 @dataclass(frozen=True)
 class Long:
+    """One of the EBA's tables in long form, with a row for each bank and item."""
+
     table: Table
     rows: pl.DataFrame
     """Our columns, and `index`, the position in the table. Categories are in lower case."""

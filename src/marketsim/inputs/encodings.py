@@ -55,7 +55,7 @@ def _strictly(data: bytes, encoding: str, name: str) -> str:
 
 
 def as_western(data: bytes) -> str | None:
-    """Bytes that are not UTF-8 as the Windows code page cp1252, if that is believable."""
+    """Decode bytes that are not UTF-8 as Windows cp1252, if the result is plausible."""
     text = data.decode("cp1252", "replace")
     return None if _UTF8_LETTER.search(data) or _NOT_WESTERN.search(text) else text
 

@@ -28,7 +28,7 @@ class Exposures(NamedTuple):
 
 
 def read_exposures(source: Source, banks: pl.Series | None, reading: Reading) -> Exposures:
-    """The sound exposures. The others are recorded as faults."""
+    """Read a list or a matrix of exposures. Invalid ones are left out, and recorded as faults."""
     grid = _with_corner(reading.grid(source, EXPOSURES), banks)
     headings = reading.headings(EXPOSURES)
     header = find_header(grid, headings)
@@ -74,7 +74,7 @@ def _list(table: Table, banks: pl.Series | None) -> Exposures:
 
 
 def _with_corner(grid: Grid, banks: pl.Series | None) -> Grid:
-    """Move a matrix's headings over their columns, where they start in the corner as R's do."""
+    """Shift a matrix's headings one column right, if it lacks a corner cell as R's files do."""
     if grid.header is not None or grid.width < 2 or grid.cells.height < 2:
         return grid
     rows = grid.texts(HEADER_WITHIN)

@@ -1,4 +1,4 @@
-"""The one shape into which every kind of file is read: cells of text, and their places."""
+"""The common form into which every kind of file is read: cells of text, with their row numbers."""
 
 from dataclasses import dataclass
 
@@ -44,7 +44,7 @@ class Grid:
 
 
 def check_extent(name: str, rows: int, columns: int) -> None:
-    """Cells are held as a full rectangle, so one far from the rest costs as much as a table."""
+    """Refuse a table whose bounding rectangle is too large, since every cell in it is stored."""
     if columns > MOST_COLUMNS or rows * columns > MOST_CELLS:
         raise InputError(
             f"{name}: it reaches {rows:,} rows by {columns:,} columns, and the most is "

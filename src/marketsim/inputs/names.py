@@ -44,7 +44,7 @@ def cleaned(names: pl.Series) -> pl.Series:
 
 
 def folded(names: pl.Series) -> pl.Series:
-    """Names without the differences that are likelier slips than distinctions."""
+    """Names with case, Unicode form and final full stops normalised, to match near misses."""
     return names.str.normalize("NFKC").str.to_lowercase().str.strip_chars_end(".")
 
 

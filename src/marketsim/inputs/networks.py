@@ -19,6 +19,8 @@ _GENERATORS = {
 
 
 class Reconstruction(Terms):
+    """Settings for building an interbank network from each bank's totals."""
+
     reconstruct: Literal["max-entropy", "min-density", "ensemble"] | None = None
     """How interbank totals become a network. By default max-entropy, or for more banks than it
     can take, one network of the ensemble."""

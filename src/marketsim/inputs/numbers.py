@@ -33,6 +33,8 @@ _SPELLINGS = {".": _spelling(r"\.", ","), ",": _spelling(",", r"\.")}
 
 
 class Cell(IntEnum):
+    """What a cell turns out to hold when it is parsed as a number."""
+
     NUMBER = 0
     BLANK = 1
     TEXT = 2
@@ -44,6 +46,8 @@ class Cell(IntEnum):
 
 @dataclass(frozen=True)
 class Numbers:
+    """Parsed cells: the value and the kind of each, and the decimal mark that was used."""
+
     values: Floats
     """NaN unless the cell is a number. Percentages are not yet divided by 100."""
     kinds: Ints
@@ -97,7 +101,7 @@ def parse(
 
 
 def _undressed(text: pl.Series) -> pl.DataFrame:
-    """Take off all but the sign, the digits, points and commas."""
+    """Strip each cell to its sign, digits, points and commas, noting any currency or % sign."""
     cell = pl.col("bare")
     frame = text.to_frame("bare")
     if not text.str.contains(r"[^0-9.,]").any():

@@ -1,4 +1,4 @@
-"""What a user can say about files that do not speak for themselves."""
+"""Options with which a user says how to read ambiguous files."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,7 +9,7 @@ from instruments.errors import InputError
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Settles what the files leave ambiguous. It applies to every table of one call."""
+    """How to read what the files leave ambiguous. It applies to every table of one call."""
 
     columns: Mapping[str, str] = field(default_factory=dict)
     """Our name for a column, and the user's. `holdings.amount` maps it in one table only."""

@@ -1,4 +1,4 @@
-"""Prices that can be read, but whose returns may not be what an owner gained or lost."""
+"""Warnings about prices whose returns may mislead: splits, jumps and uneven periods."""
 
 import re
 
@@ -25,7 +25,7 @@ _LONG_WEEKEND = 5
 
 
 def first_split(closes: Floats, adjusted: Floats) -> int | None:
-    """The first row into which a close and its adjusted close move very differently."""
+    """The first row at which a close and its adjusted close move very differently, if any."""
     rows = np.flatnonzero((closes > 0) & (adjusted > 0))
     apart = np.abs(np.diff(np.log(closes[rows]) - np.log(adjusted[rows]))) > _MOST_ADJUSTMENT
     return int(rows[1:][apart][0]) if apart.any() else None
@@ -40,7 +40,10 @@ def warn_of_yields(table: Table, names: list[str]) -> None:
 
 
 def warn_of_jumps(table: Table, name: str, dates: Dates, prices: Floats, kept: Bools) -> None:
-    """`kept` marks the moves, from each price to the next, that count as returns."""
+    """Warn of returns so large that they may be a split, a change of unit or a typing error.
+
+    `kept` marks the moves, from each price to the next, that count as returns.
+    """
     rows = np.flatnonzero(kept & (prices[1:] > 0))
     if not len(rows):
         return

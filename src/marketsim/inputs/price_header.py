@@ -62,7 +62,7 @@ def _heads_dates(cells: list[str]) -> bool:
 
 
 def _dated(row: list[str]) -> int | None:
-    """The column of the date, if the row has a date and a number."""
+    """The index of a row's date cell, if the row holds both a date and a number."""
     cells = row[:_WIDEST]
     # Codes in a header may look like both, as 1Q25 and T5 do.
     if _heads_dates(cells):

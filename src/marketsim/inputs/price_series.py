@@ -22,6 +22,8 @@ _MOST_LABELS = 50
 
 @dataclass(frozen=True)
 class Series:
+    """One series of prices that a table offers, and where in the table it is."""
+
     names: tuple[str, ...]
     """What a user may call it. Results use the first."""
     column: int
@@ -121,7 +123,7 @@ def chosen(table: Table, offered: list[Series], asked: Sequence[str]) -> list[Se
 def _of_one(
     ticker: str, fields: dict[int, str], numeric: Sequence[int], price: int | None, *, alone: bool
 ) -> Iterator[Series]:
-    """A ticker's series. `price` is the column that the ticker by itself stands for."""
+    """The series of one ticker. `price` is the column that the ticker alone stands for."""
     if price is None and ticker and len(numeric) == 1:
         price = numeric[0]
 
@@ -166,7 +168,10 @@ def _label_column(table: Table, dates: pl.Series) -> int | None:
 
 
 def _refuse_numbered_series(table: Table, dates: pl.Series) -> None:
-    """A column of codes may tell the series apart, but only the user knows that it is no price."""
+    """Refuse repeated dates if a column of numeric codes may name the series, and say so.
+
+    Only the user can know that such a column is not a price.
+    """
     if dates.null_count() or not dates.is_duplicated().any():
         return
     for i in table.spare()[:_MOST_LABELS]:

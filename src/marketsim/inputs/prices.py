@@ -139,7 +139,7 @@ def _note_choice(table: Table, series: list[Series]) -> None:
 
 
 def _end(quotes: Quotes, names: list[str], prices: Floats, whole: Bools) -> int:
-    """How many dates the history has, as no return follows a price of 0."""
+    """How many dates to keep. The history ends at a price of 0, since no return follows one."""
     ruined = whole & (prices == 0).any(axis=1)
     if not ruined.any():
         return len(prices)

@@ -27,6 +27,8 @@ _NO_PRICE = "a yield, a change or a return is not a price"
 
 
 class Quotes(NamedTuple):
+    """The chosen series of a price table, aligned by date."""
+
     table: Table
     series: list[Series]
     dates: NDArray[np.datetime64]
@@ -79,7 +81,7 @@ def read_quotes(
 
 
 def gaps(names: Sequence[str], prices: Floats) -> str:
-    """Name the series that lack prices, those that lack most first."""
+    """A list in words of the series that have missing prices, the worst first."""
     lacking = np.isnan(prices).sum(axis=0)
     worst = [i for i in np.argsort(-lacking, kind="stable") if lacking[i]]
     return listed([f"{names[i]} ({counted(int(lacking[i]), 'date')})" for i in worst])

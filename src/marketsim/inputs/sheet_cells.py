@@ -1,4 +1,4 @@
-"""What fastexcel does not tell of a workbook: how large it is, and which cells hold errors.
+"""Finding what fastexcel does not report: a workbook's size, and which cells hold errors.
 
 It gives a cell such as #DIV/0! as a blank or as 0, and it ends the process if a sheet does not
 fit in memory, so both are looked up before it reads.
@@ -24,6 +24,8 @@ _XLSX_DOUBT = re.compile(rb"""t=["']e["']|[</:]f[ >]""")
 
 
 class SheetCells:
+    """The extent and the error cells of a workbook's sheets, read from the file itself."""
+
     def __init__(self, data: bytes, name: str) -> None:
         self._name = name
         self._errors: dict[str, Errors] = {}
@@ -63,7 +65,7 @@ class SheetCells:
         return self._errors.get(sheet, {})
 
     def has_cells(self, sheet: str) -> bool:
-        """A chart may have a sheet of its own, which has none."""
+        """Whether a sheet has cells. One that holds only a chart has none."""
         self.errors(sheet)
         return sheet in self._errors and sheet not in self._charts
 

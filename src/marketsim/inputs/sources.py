@@ -1,4 +1,4 @@
-"""One call's reading of its sources, whatever kind each is."""
+"""Opening the tables of one call, whether they are files, sheets or data frames."""
 
 import os
 import shlex

@@ -126,7 +126,7 @@ def read_banking_system(
 
 
 def _without_empty_banks(system: BankingSystem, name: str) -> BankingSystem:
-    """A bank with no assets and no debts has no equity, and would count as a failure."""
+    """Drop banks with no assets and no debts, which would count as failures for lack of equity."""
     kept = (system.total_assets > 0) | (system.total_liabilities > 0)
     if kept.all():
         return system
@@ -197,7 +197,7 @@ def _sides(banks: Banks, network: Exposures | None) -> tuple[Side, Side]:
 
 
 def _part(banks: Banks, column: str, whole: Side, which: str) -> Floats | None:
-    """A column that is part of the external assets or liabilities."""
+    """The values of an optional column, checked not to exceed the external side it is part of."""
     if column not in banks.values:
         return None
     part = banks.values[column]

@@ -154,7 +154,10 @@ def _keep_asked(table: Table, labels: Sequence[int], column: int) -> bool:
 def _refuse_mixture(
     table: Table, labels: Sequence[int], column: int, kind: str | None, adds: bool
 ) -> bool:
-    """Whether it was refused. Reading then goes on with one value, to find any other faults."""
+    """Record a fault if a column shows that the table mixes dates, scenarios or the like.
+
+    Returns whether it did. Reading then goes on with one value, to find any other faults.
+    """
     if table.text(column).n_unique() < 2 or (kind is None and not _repeats(table, labels)):
         return False
     values, label = _Values(table, labels, column), table.label(column)
@@ -225,7 +228,7 @@ def _repeats(table: Table, labels: Sequence[int]) -> bool:
 
 
 def _dates(texts: pl.Series) -> list[date] | None:
-    """The dates that some texts spell, if they all do. What is amiss in them is no fault here."""
+    """The texts as dates, or None if any is not a date. No fault is recorded."""
     apart = Reading(DEFAULT_OPTIONS, ())
     grid = frames.from_polars(texts.to_frame("date"), "")
     dates = read_dates(Table(grid, 0, Layout("", ()), apart), 0)

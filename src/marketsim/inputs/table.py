@@ -1,4 +1,4 @@
-"""A grid with its header found: columns by name, and faults by place."""
+"""A grid whose header has been found, with columns by name and faults by row and column."""
 
 import difflib
 from collections import Counter
@@ -214,7 +214,7 @@ class Table:
             self.keep(~notes.to_numpy())
 
     def _check_lengths(self, fields: int) -> None:
-        """A row longer than the header has a separator in a value, which shifts its cells."""
+        """Report rows longer than the header, where a separator in a value shifted the cells."""
         named = max(i for i, heading in enumerate(self.header) if heading) + 1
         if named == self.grid.width:
             return
@@ -238,7 +238,7 @@ def positions(names: pl.Series, among: pl.Series | None) -> Ints:
 
 
 def respelled(names: pl.Series, known: pl.Series) -> pl.Series:
-    """Give names the spelling of the one known name from which they differ only as by case."""
+    """Correct names that differ from exactly one known name only in case or the like."""
     distinct = known.filter(folded(known).is_unique())
     near = positions(folded(names), folded(distinct))
     slips = np.flatnonzero((positions(names, known) < 0) & (near >= 0))

@@ -45,7 +45,7 @@ def split(text: str, name: str, is_heading: Callable[[str], bool]) -> Grid:
 
 
 def _with_heading_for_row_names(text: str, separator: str) -> str:
-    """R's write.table numbers the rows in quotes, and gives that column no heading."""
+    """Add the blank heading that R's write.table leaves out above its row numbers."""
     if not text.startswith('"'):
         return text
     header, *rows = re.split(r"\r\n?|\n", text[:200_000], maxsplit=3)[:3]
@@ -60,7 +60,7 @@ def _with_heading_for_row_names(text: str, separator: str) -> str:
 
 
 def _fit(lines: list[str], separator: str, is_heading: Callable[[str], bool]) -> tuple[int, int]:
-    """How well a separator works: the headings it reveals, then the rows it makes alike."""
+    """Score a separator by the known headings it yields, then by the rows of equal length."""
     rows = [re.sub(r'"[^"]*"', lambda m: m[0].replace(separator, " "), line) for line in lines]
     split_rows = [row.split(separator) for row in rows if separator in row]
     headings = max((sum(map(is_heading, row[:50])) for row in split_rows), default=0)

@@ -129,7 +129,7 @@ def _drop_averages(
 
 
 def warn_of_hidden_total(table: Table, names: pl.Series, values: Floats) -> None:
-    """A last row that sums or averages the others may do so under any name, or be a real bank."""
+    """Warn if the last row equals the sum or mean of the others, though it may be a real bank."""
     if len(table) > 3 and _equal(values[-1:], values[:-1].sum(axis=0), 1e-6)[0]:
         table.diagnostics.warn(
             f"{table.name}, row {table.row(-1)}: {names[-1]!r} equals the sum of the other rows "

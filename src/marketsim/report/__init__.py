@@ -1,1 +1,1 @@
-"""Reports: what each kind of result says, and the one page that shows any of them."""
+"""HTML reports: the contents for each kind of result, and the template that renders them."""

@@ -10,9 +10,11 @@ _MOST_LINES = 6
 
 
 def lines(run: RunView, members: pl.DataFrame) -> pl.DataFrame:
-    """Institution, side (0 for assets, 1 for liabilities), label, and an amount at each moment.
+    """The lines of some institutions' balance sheets, the largest of each side first.
 
-    `members` has each institution and its eve. The largest lines of a side come first.
+    The columns are institution, side (0 for assets, 1 for liabilities), label, and the amount at
+    the opening, on the eve of any failure and at the close. `members` has the columns `institution`
+    and `eve`.
     """
     steps = members.select(
         "institution", "eve", opening=pl.lit(0, pl.Int64), closing=pl.lit(run.last, pl.Int64)

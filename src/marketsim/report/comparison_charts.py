@@ -61,7 +61,7 @@ def of_runs(a: RunData, b: RunData) -> Iterator[Section]:
 
 
 def _overlay(timeline: Timeline, sides: dict[str, Panel]) -> Chart:
-    """A colour for each of the main lines, which is pale and broad in A and sharp in B."""
+    """One panel of both runs. A line has the same colour in each: pale in A, and sharp in B."""
     names = list(
         dict.fromkeys(
             line.name for panel in sides.values() for line in panel.lines if not line.aside
@@ -95,7 +95,7 @@ def _overlay(timeline: Timeline, sides: dict[str, Panel]) -> Chart:
 
 
 def _gap(sides: dict[str, Panel], name: str) -> float:
-    """The most by which the lines of a name differ. One that is missing counts as zero."""
+    """The largest difference between A's and B's line of one name. A missing line is zero."""
     lines = [
         each for p in sides.values() for each in p.lines if each.name == name and not each.aside
     ]

@@ -32,7 +32,7 @@ def histogram(title: str, samples: Mapping[str, Floats], unit: str, counted: str
 
 
 def boxes(title: str, samples: Mapping[str, Floats], across: str, unit: str) -> go.Figure:
-    """Quartiles, with whiskers that reach the lowest and the highest value."""
+    """A box plot of each sample, with whiskers that reach its lowest and highest value."""
     parts = np.array([np.quantile(each, [0, 0.25, 0.5, 0.75, 1]) for each in samples.values()])
     trace = dict(
         zip(("lowerfence", "q1", "median", "q3", "upperfence"), parts.T.tolist(), strict=True)

@@ -1,4 +1,4 @@
-"""Any folder of results, whatever wrote it. Reading one runs no plug-in and replays nothing."""
+"""The report and the tables of any results folder. Reading one runs no plug-in or simulation."""
 
 import shlex
 from pathlib import Path

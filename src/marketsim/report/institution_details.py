@@ -1,4 +1,4 @@
-"""What a click on an institution shows."""
+"""The details that open when an institution is clicked in a report's table."""
 
 import math
 from typing import Any
@@ -19,7 +19,7 @@ _PATH_POINTS = 60_000
 
 
 def rounded(value: float | None, digits: int = 6) -> float | None:
-    """As short as JSON can write it."""
+    """A number rounded to keep its JSON short, or None if it is not finite."""
     if value is None or not math.isfinite(value):
         return None
     short = float(f"{value:.{digits}g}")
@@ -29,7 +29,10 @@ def rounded(value: float | None, digits: int = 6) -> float | None:
 def details_of(
     run: RunView, members: pl.DataFrame, told: pl.DataFrame, words: dict[str, int]
 ) -> dict[str, dict[str, Any]]:
-    """Labels are entered in `words`, and given by their numbers there."""
+    """Each institution's balance sheet, profit by cause, path of equity and story, by name.
+
+    To keep the page small, each label is added to `words` and referred to by its number there.
+    """
     details: dict[str, dict[str, Any]] = {
         name: {"sheet": [], "pnl": []} for name in members["institution"]
     }
@@ -57,7 +60,7 @@ def fate(run: RunView, member: dict[str, Any]) -> str:
 
 
 def largest_loss(causes: list[list[Any]], words: dict[str, int]) -> int | None:
-    """Its rank among an institution's causes, which come worst first."""
+    """The index of the largest true loss among an institution's causes, sorted worst first."""
     skipped = {words.get(cause(each)) for each in NOT_LOSSES}
     losses = (n for n, (word, amount) in enumerate(causes) if amount < 0 and word not in skipped)
     return next(losses, None)
@@ -72,7 +75,7 @@ def _causes(run: RunView, members: pl.DataFrame) -> pl.DataFrame:
 
 
 def _paths(run: RunView, members: pl.DataFrame) -> pl.DataFrame:
-    """Each one's equity at both ends of the run, and at its lowest and highest in each stretch."""
+    """Each institution's equity over time, thinned to its ends and each stretch's extremes."""
     stretches = min(200, _PATH_POINTS // (2 * max(1, len(members))))
     step, equity = pl.col("step"), pl.col("equity")
     sheets = run.accounts.sheets().select("institution", "step", "equity")
@@ -87,7 +90,7 @@ def _paths(run: RunView, members: pl.DataFrame) -> pl.DataFrame:
 
 
 def _stories(run: RunView, members: pl.DataFrame) -> dict[str, list[list[str]]]:
-    """The last steps of those that failed, and those that matter most of the others."""
+    """Each institution's events as sentences: its last steps if it failed, else its main ones."""
     known = members.lazy().select("institution", "failed", "equity")
     events = run.result.scan("events").join(known, on="institution", maintain_order="left")
     events = events.filter(

@@ -46,7 +46,7 @@ def line(name: str, steps: Ints, values: Floats, colour: str) -> Line:
 def lines_by(
     table: pl.DataFrame, by: str, value: pl.Expr, colours: Mapping[str, str]
 ) -> list[Line]:
-    """A line for each name that has any value but zero."""
+    """A line for each name in the column `by`, leaving out those that are zero throughout."""
     found = []
     for name, colour in colours.items():
         rows = table.filter(pl.col(by) == name).sort("step").select("step", value.alias("value"))

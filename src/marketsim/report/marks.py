@@ -1,4 +1,4 @@
-"""What was scripted in a run, a step at a time."""
+"""A run's scripted events as text, grouped by step, to be marked on its charts."""
 
 from typing import NamedTuple
 

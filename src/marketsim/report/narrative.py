@@ -17,6 +17,8 @@ _ROUTINE = (
 
 
 class Told(NamedTuple):
+    """A sentence about an institution, and when it applies."""
+
     institution: str
     step: int
     time: int
@@ -24,15 +26,16 @@ class Told(NamedTuple):
 
 
 def matters(opening_equity: pl.Expr) -> pl.Expr:
-    """False of routine events that are tiny."""
+    """A filter that keeps every event except routine ones that are tiny beside the equity."""
     return ~pl.col("kind").is_in(_ROUTINE) | (pl.col("amount").abs() >= 1e-4 * opening_equity.abs())
 
 
 def weigh_steps(events: pl.LazyFrame) -> pl.LazyFrame:
-    """The `weight` of each institution's steps: their shares of its events of each kind, summed.
+    """A `weight` for each step of each institution, by which to choose the steps to tell.
 
-    So a rare event weighs as much as all of a daily one, and large amounts more than small. The
-    first of a kind weighs more.
+    A step's weight is its share of the institution's events of each kind, summed over the kinds. So
+    one rare event weighs as much as all occurrences of a daily one, and large amounts more than
+    small. The first event of a kind gets a bonus.
     """
     keys, size = ("institution", "kind", "reason"), pl.col("size")
     amount = pl.col("amount").abs().fill_null(1.0)
@@ -60,7 +63,7 @@ def narrate(events: pl.DataFrame, most_parties: int | None = PARTIES_SHOWN) -> I
 
 
 def time_of_day(time: int, step_hours: float) -> str:
-    """How far into its step a moment is."""
+    """The time since the start of its step, as HH:MM."""
     hours, minutes = divmod(time % round(step_hours * 3600e6) // 60_000_000, 60)
     return f"{hours:02}:{minutes:02}"
 
@@ -100,7 +103,7 @@ def _sentence(event: dict[str, Any], most: int | None) -> str:
 
 
 def _plain(event: dict[str, Any], names: str) -> str:
-    """A kind may be a noun or a verb, so its details are set apart from it."""
+    """The text for a kind of event that has no sentence: its name, with details in brackets."""
     details = (
         "" if event["first"] is None else brief(sum(event["amount"])),
         f"in {event['asset']}" if event["asset"] else "",

@@ -20,8 +20,12 @@ def chart(
     moments: Sequence[str],
     start: int,
 ) -> Chart:
-    """`members`: institution, group, assets, equity, the most notable first. `states`: frame,
-    institution, equity, failed. `links`: lender, borrower, amount, and a frame unless they stay."""
+    """The network as an animated chart, with a frame for each of `moments`.
+
+    `members` has institution, group, assets and equity, the most notable first. `states` has frame,
+    institution, equity and failed. `links` has lender, borrower and amount, and frame if they
+    change over time.
+    """
     members, nodes = _nodes(members, states)
     number = members.select("institution", "node")
     sums = states.join(number, on="institution").group_by("frame", "node")
@@ -84,7 +88,7 @@ def chart(
 
 
 def notable_first(table: pl.DataFrame, failed: str) -> pl.DataFrame:
-    """In turn the first to fail, the largest and the worst hit. It needs `assets` and `loss`."""
+    """Sort rows by their best rank among three: earliest failure, `assets` and `loss`."""
     ranks = (pl.col(failed), -pl.col("assets"), -pl.col("loss"))
     return table.sort(
         pl.min_horizontal(each.rank("ordinal") for each in ranks), maintain_order=True
@@ -92,7 +96,11 @@ def notable_first(table: pl.DataFrame, failed: str) -> pl.DataFrame:
 
 
 def _nodes(members: pl.DataFrame, states: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Of too many, all but the most notable join cohorts of one group that fared alike."""
+    """Assign institutions to the nodes of the chart.
+
+    If there are too many, the most notable keep a node each, and the rest share nodes with members
+    of their group that fared alike.
+    """
     count = len(members)
     fates = states.sort("frame").group_by("institution")
     ends = fates.agg(time_failed=pl.col("failed").sum(), final=pl.col("equity").last())
@@ -121,7 +129,7 @@ def _hub(links: pl.DataFrame) -> int | None:
 
 
 def _between_nodes(links: pl.DataFrame, number: pl.DataFrame) -> pl.DataFrame:
-    """Sums by pair of nodes, the largest first. A negative claim runs the other way."""
+    """The links summed by pair of nodes, the largest first. A negative one is reversed."""
     for party in ("lender", "borrower"):
         links = links.join(number.rename({"institution": party, "node": f"{party} node"}), on=party)
     owed, ends = pl.col("amount") > 0, ("lender node", "borrower node")

@@ -13,6 +13,8 @@ _WIDTH = 1.7
 
 
 class Positions(NamedTuple):
+    """The coordinates of each node, and of any clusters' labels."""
+
     x: Floats
     y: Floats
     labels: list[tuple[str, float, float]]
@@ -20,7 +22,10 @@ class Positions(NamedTuple):
 
 
 def ring(count: int, hub: int | None) -> Positions:
-    """A ring around the hub, if any. A full one is two arcs, with a line's height for each name."""
+    """Nodes on a ring, around the hub if there is one.
+
+    Many nodes form two arcs, evenly spaced in height so that their names do not overlap.
+    """
     around = count - (hub is not None)
     if around <= FEW:
         angles = math.pi / 2 - 2 * math.pi * (np.arange(around) + 0.5 * (around % 2 == 0)) / around

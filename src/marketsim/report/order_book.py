@@ -82,7 +82,7 @@ def _chart(run: RunView, asset: str, book: pl.LazyFrame, sold: pl.DataFrame) -> 
 
 
 def _mirrored(largest: float) -> style.Spec:
-    """Round ticks on both sides of zero, with no minus sign: asks are not negative."""
+    """Axis ticks on both sides of zero, labelled without a sign: asks are not negative."""
     power = 10 ** np.floor(np.log10(largest or 1.0) - 0.5)
     gap = next(each * power for each in (1, 2, 5, 10) if 4 * each * power >= largest)
     ticks = [float(gap * n) for n in range(-4, 5)]
@@ -90,7 +90,7 @@ def _mirrored(largest: float) -> style.Spec:
 
 
 def _window(sold: pl.DataFrame, last: int) -> tuple[int, int]:
-    """The steps of all but the first and last few forced sales, with some calm on either side."""
+    """The first and last step to draw: the bulk of the forced sales, plus a margin."""
     if sold.is_empty():
         return 0, last
     so_far = sold["amount"].cum_sum().to_numpy()

@@ -26,7 +26,7 @@ def command(text: str | None) -> list[Block]:
 
 
 def section(manifest: Manifest | SweepManifest, shown: Mapping[str, Any]) -> Section:
-    """`shown` are the seeds and the parameters."""
+    """The section on how to repeat a run or sweep. `shown` are its seeds and parameters."""
     versions = [[name, version] for name, version in manifest.versions.items()]
     versions += [[p.name, f"{p.version} (SHA-256 {p.sha256[:12]})"] for p in manifest.packages]
     versions += [[each.path, f"SHA-256 {each.sha256[:12]}"] for each in manifest.plugins]
@@ -71,7 +71,7 @@ def first_line(scenario: Mapping[str, Any]) -> str:
 
 
 def description(scenario: Mapping[str, Any]) -> list[Block]:
-    """What follows the first line, which is the subtitle."""
+    """The scenario's description, without its first line, which serves as the subtitle."""
     rest = " ".join(str(scenario["description"]).strip().partition("\n")[2].split())
     return [Text(text=f"About the scenario: {rest}", tone="note")] if rest else []
 

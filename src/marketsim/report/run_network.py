@@ -67,7 +67,7 @@ def section(run: RunView) -> Section:
 
 
 def _netted(claims: pl.LazyFrame, unfunded: pl.Expr) -> pl.LazyFrame:
-    """A swap and the cash posted against it run opposite ways, and only the rest is at risk."""
+    """Claims with the `unfunded` ones netted by pair, so that margin offsets its swap."""
     ends, amount = ("lender", "borrower"), pl.col("amount")
     sign = pl.when(pl.col("lender") < pl.col("borrower")).then(1).otherwise(-1)
     pairs = claims.filter(unfunded).group_by(

@@ -1,4 +1,4 @@
-"""A run's outcome in figures and small tables. The terminal shares it."""
+"""A run's outcome in figures and small tables, for the report and the terminal."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -26,7 +26,7 @@ def early_end(result: RunData) -> str:
 
 
 def haircuts_matter(result: RunData) -> bool:
-    """Whether any security is pledged. Without the tables, whether one may be."""
+    """Whether any security was pledged or, if the run kept no tables, could have been."""
     if not result.has("positions"):
         return bool(result.summary["margin_calls"]) or "lowest_repo" in result.summary
     pledged = result.scan("positions").filter(pl.col("pledged") > 0, pl.col("asset") != "cash")

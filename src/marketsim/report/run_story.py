@@ -1,4 +1,4 @@
-"""A run's story: what was scripted, what followed, and who paid. The terminal shares it."""
+"""A run in prose, for the report and the terminal: what was scripted, what followed, who paid."""
 
 import math
 from collections.abc import Iterator
@@ -54,7 +54,7 @@ def paragraphs(result: RunData, axis: TimeAxis) -> list[str]:
 
 
 def listed_assets(result: RunData) -> list[str]:
-    """Those with a venue, the furthest below its fundamental first."""
+    """The assets that have a venue, sorted by how far each fell below its fundamental."""
     summary = result.summary
     names = (n for n in result.manifest.scenario["assets"] if f"final_price_{n}" in summary)
     return sorted(names, key=lambda name: summary[f"lowest_price_ratio_{name}"] or 0.0)

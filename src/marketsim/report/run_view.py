@@ -19,6 +19,8 @@ INSIDE = pl.col("institution") != OUTSIDE_NAME
 
 
 class RunView:
+    """A run, with the derived tables that several sections of its report share."""
+
     def __init__(self, result: RunData, axis: TimeAxis | None = None) -> None:
         self.result, self.scenario = result, result.manifest.scenario
         self.axis = axis or TimeAxis.of(self.scenario)
@@ -75,7 +77,7 @@ class RunView:
 
     @cached_property
     def groups(self) -> dict[str, str]:
-        """Each population's name in the charts. Beyond the colours there are, the calmest merge."""
+        """Each population's name in the charts. If colours run out, the least affected merge."""
         failed = dict(self.result.failures["population"].value_counts().iter_rows())
         moved = dict.fromkeys(failed, 0.0)
         if self.has_tables:
@@ -105,7 +107,7 @@ class RunView:
 
     @cached_property
     def moving_assets(self) -> pl.DataFrame:
-        """Those whose price, haircut or spread moved, the most first, with their opening prices."""
+        """The assets whose price, haircut or spread moved, the most first, with opening prices."""
         price, haircut = pl.col("price"), pl.col("haircut")
         swing = ((price.max() - price.min()) / price.abs().max()).fill_nan(0.0)
         swing += haircut.max() - haircut.min() + pl.col("spread").max()

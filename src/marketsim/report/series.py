@@ -1,4 +1,4 @@
-"""A run's paths through time, a panel for each thing that it has data for."""
+"""A run's time series, as a panel for each quantity that it has data for."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -27,7 +27,7 @@ _MOST_LINES = 5
 
 
 def panels(run: RunView, indexed: bool) -> list[Panel]:
-    """With `indexed`, each price starts at 100."""
+    """Every panel that has something to show. With `indexed`, each price starts at 100."""
     found = (
         [*_markets(run, indexed), *accounts_series.panels(run), *_sizeable(list(_flows(run)))]
         if run.has_tables
@@ -83,7 +83,7 @@ def _flows(run: RunView) -> Iterator[Panel]:
 
 
 def _sizeable(flows: list[Panel]) -> list[Panel]:
-    """On an axis of its own, a speck would look like a crisis."""
+    """The panels of flows that are not tiny beside the largest, since each gets its own axis."""
     peaks = [max((each.values.max() for each in panel.lines), default=0.0) for panel in flows]
     return [panel for panel, peak in zip(flows, peaks, strict=True) if peak >= SPECK * max(peaks)]
 

@@ -48,7 +48,7 @@ TEMPLATE = {
 
 
 def plain(text: object, most: int = 200) -> str:
-    """plotly reads tags and links in its labels."""
+    """Text escaped and shortened for a plotly label, in which tags and links would be live."""
     return html.escape(clipped(str(text), most), quote=False)
 
 
@@ -57,7 +57,7 @@ def axis(title: str, **rest: Any) -> Spec:
 
 
 def row_labels(names: Sequence[str]) -> Spec:
-    """A row for each name, from the top. Rows are numbered, since names may look alike."""
+    """Axis settings with a row for each name. Rows are numbered, as names may look alike."""
     return {
         "tickvals": list(range(len(names))),
         "ticktext": [plain(name, 44) for name in names],

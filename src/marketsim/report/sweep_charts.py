@@ -18,7 +18,11 @@ _MOST_LABELLED_CELLS = 64
 
 
 def against(data: SweepView, figure: str, key: str) -> Chart:
-    """A line for each value of one other key, if it has few. The rest are averaged over."""
+    """A chart of a figure's mean against one varied key.
+
+    There is a line for each value of one other key, if that has few values. Any further keys are
+    averaged over.
+    """
     others = [each for each in data.keys if each != key]
     split = [each for each in others if data.runs[each].n_unique() <= _MOST_LINES][:1]
     level = data.level(key, data.most_levels(key, 1))
@@ -135,6 +139,6 @@ def distribution(data: SweepView, figure: str) -> Chart:
 
 
 def _labels(values: Sequence[Any]) -> list[str]:
-    """Rounded, unless that would make two of them alike."""
+    """Values as labels, rounded unless that would make two of them alike."""
     short = [brief(each) if isinstance(each, float) else setting(each) for each in values]
     return short if len(set(short)) == len(short) else [str(each) for each in values]

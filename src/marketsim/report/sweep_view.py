@@ -20,6 +20,8 @@ _UNITS |= dict.fromkeys(COSTS, "money units")
 
 
 class SweepView:
+    """A sweep's runs, grouped and averaged for the charts and tables of its report."""
+
     def __init__(self, sweep: SweepData, points: int | None = None) -> None:
         self.sweep, manifest = sweep, sweep.manifest
         table = sweep.scan() if points is None else sweep.scan().head(points * manifest.seeds)
@@ -34,7 +36,7 @@ class SweepView:
 
     @property
     def figures(self) -> list[str]:
-        """Those worth a chart: the main ones and the scenario's own, unless they never change."""
+        """The figures to chart: the main ones and the scenario's own, unless they are constant."""
         own = [*self.sweep.manifest.own_figures, *filter(is_own, self.sweep.figures)]
         names = dict.fromkeys(["failures", ANY_FAILURE, "final_equity", *own, "fire_sales", *COSTS])
         known = [name for name in names if name in self.runs.columns and len(self.values(name))]
@@ -65,7 +67,7 @@ class SweepView:
         return (column.min() + (bin_index + 0.5) * width).round_sig_figs(6).alias(key)
 
     def most_levels(self, key: str, dimensions: int) -> int:
-        """Sampled points are binned, so that each bin has a few."""
+        """How many bins to use for a key, so that each holds a few of any sampled points."""
         if key not in self.sweep.manifest.ranges:
             return MOST_LEVELS
         samples = self.sweep.manifest.samples

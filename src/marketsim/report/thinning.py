@@ -1,4 +1,4 @@
-"""Fewer points, with the extremes kept."""
+"""Thinning long series for charts, while keeping their extremes."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ MOST_POINTS = 1200
 
 
 def extremes(values: Floats, most: int = MOST_POINTS) -> Ints:
-    """Where the first and the last value are, and the lowest and highest of each stretch."""
+    """The indices to keep: the first, the last, and each stretch's lowest and highest value."""
     if (count := len(values)) <= most:
         return np.arange(count)
     width = -(-count // (most // 2))

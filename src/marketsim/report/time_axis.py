@@ -7,12 +7,14 @@ from typing import Any
 
 @dataclass(frozen=True)
 class TimeAxis:
+    """The unit of a report's time axis, and how many of that unit a step lasts."""
+
     unit: str = "step"
     per_step: float = 1.0
 
     @classmethod
     def of(cls, scenario: Mapping[str, Any]) -> "TimeAxis":
-        """A step that keeps the default 24 hours is as long as `steps_per_year` makes it."""
+        """The axis for a scenario. With the default 24 hours, `steps_per_year` sets the unit."""
         hours, per_year = scenario["step_hours"], scenario["steps_per_year"]
         if hours == 24:
             if 240 <= per_year <= 366:

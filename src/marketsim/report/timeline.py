@@ -25,6 +25,8 @@ _DRAWN_ELSEWHERE = (SCRIPTED, "warning", "failure", *FLOWS)
 
 
 class Timeline:
+    """Draws panels that share a time axis and its marks for scripted events."""
+
     def __init__(self, axis: TimeAxis, last: int, marks: Sequence[Mark]) -> None:
         self.axis, self.last, self._marks = axis, last, marks
 
@@ -90,7 +92,7 @@ class Timeline:
         return Chart(key=panel.key, figure=figure, caption=caption, linked=True)
 
     def layout(self, y: Spec, height: int) -> Spec:
-        """The margins are fixed, so that every panel's time axis lines up."""
+        """A panel's plotly layout. Margins are fixed, so that all the time axes line up."""
         scale, shapes, notes = self.axis.per_step, [], []
         for number, (step, _) in enumerate(self._marks[:MOST_MARKS], 1):
             x, dotted = step * scale, {"color": style.GREY, "width": 1, "dash": "dash"}

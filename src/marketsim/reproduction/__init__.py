@@ -1,4 +1,4 @@
-"""Holding a published model to the claims of its paper."""
+"""Testing a published model against the claims of its paper."""
 
 from marketsim.reproduction.criteria import (
     Above,

@@ -17,19 +17,23 @@ Ours = Measure | Mapping[Any, Any]
 
 
 class Judgement(NamedTuple):
+    """A verdict, with our estimate and the criterion in words."""
+
     verdict: Verdict
     ours: str
     criterion: str
 
 
 class Criterion(ABC):
+    """A test that our estimate must pass for a claim to count as reproduced."""
+
     @abstractmethod
     def judge(self, ours: Ours) -> Judgement:
         """The verdict, with our estimate and this criterion in words."""
 
 
 class _Region(Criterion):
-    """Met if the whole interval is inside a range of values, and missed if none of it is."""
+    """A criterion that is met if our whole interval is in a range, and missed if none of it is."""
 
     @abstractmethod
     def _words(self, measure: Measure) -> str: ...
@@ -111,7 +115,10 @@ class AtMost(_Bound):
 
 
 class _Trend(Criterion):
-    """The last point against the first, paired by seed. A clear step back makes it partly."""
+    """A criterion that compares the last point with the first, paired by seed.
+
+    A clear move the other way between them lowers the verdict to "partly".
+    """
 
     rising: ClassVar[bool]
 

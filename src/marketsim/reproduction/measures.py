@@ -112,7 +112,7 @@ class Statistic(Measure):
         return Measure(centre, end(-1, down, other_up), end(1, up, other_down), runs, self.percent)
 
     def __truediv__(self, other: "Statistic") -> Measure:
-        """An end is None where the divisor could be zero, so that the ratio has no bound."""
+        """The ratio, with its interval. An end is None where the divisor could be zero."""
         runs = min(len(self.scores), len(other.scores))
         if self.value is None or not other.value:
             return Measure(None, runs=runs)
@@ -147,7 +147,7 @@ class Statistic(Measure):
         )
 
     def _correlation(self, other: "Statistic") -> float:
-        """A seed that only one of the two has adds to its variance and not to the covariance."""
+        """The correlation of two statistics, which comes only from the seeds that they share."""
         shared = sum(score * other.scores.get(seed, 0.0) for seed, score in self.scores.items())
         if self.counted and other.counted and shared > 0:
             # Without this, a few runs that happen to agree would claim a difference of exactly 0.

@@ -32,7 +32,10 @@ _COLUMNS = {
 
 
 class Reproduction(Reported):
-    """`claims` has a row for each claim, and `charts` a plotly figure for each title."""
+    """The outcome of testing a paper's claims.
+
+    `claims` has a row for each claim, and `charts` a plotly figure for each title.
+    """
 
     def __init__(
         self,

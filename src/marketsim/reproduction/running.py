@@ -1,4 +1,4 @@
-"""Running a paper's experiments, or the rest of them."""
+"""Running a paper's experiments, or resuming them."""
 
 import json
 import math

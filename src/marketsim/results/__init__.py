@@ -1,1 +1,1 @@
-"""What a run leaves behind."""
+"""The data of finished runs, sweeps and tests, and the folders that store them."""

@@ -1,4 +1,4 @@
-"""A run's accounts as a reader means them, where the ledger's own terms would mislead.
+"""A run's balance sheets and profit, restated where the ledger's own terms would mislead a reader.
 
 A fund's shares are debts in the ledger, which leaves it no equity: here they are its equity. A loss
 on securities held to maturity is offset by a contract: here it is an unrealised loss.
@@ -18,6 +18,8 @@ _KEYS = ["step", "institution"]
 
 
 class AdjustedAccounts:
+    """A run's accounts, with funds' shares as equity and unrealised losses shown apart."""
+
     def __init__(self, result: RunData) -> None:
         self._result, self._types = result, result.manifest.roles.shares
         self.is_share = pl.col("instrument").is_in(self._types)
@@ -25,7 +27,7 @@ class AdjustedAccounts:
 
     @cached_property
     def funds(self) -> list[str]:
-        """Those that have issued shares."""
+        """The names of the institutions that have issued shares."""
         return self._shares["institution"].unique().sort().to_list()
 
     @cached_property

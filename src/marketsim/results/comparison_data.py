@@ -40,7 +40,10 @@ class ComparisonData:
 
     @property
     def _of_stress_tests(self) -> bool:
-        """Their own equity keeps debts at face value. In the engine's, interbank losses net out."""
+        """Whether both sides are stress tests, which have equity figures of their own.
+
+        Those keep debts at face value, while in the engine's figures interbank losses net out.
+        """
         return all(isinstance(e, RunData) and "equity_after" in e.summary for e in self._subjects)
 
     @property
@@ -55,7 +58,11 @@ class ComparisonData:
         return said
 
     def _setting_rows(self, everything: bool = False) -> list[list[str]]:
-        """In short, a population, asset, contract or event that one side lacks is a single row."""
+        """The settings that differ, as rows of text.
+
+        Unless `everything` is asked for, a population, asset, contract or event that one side lacks
+        takes a single row.
+        """
         rows: list[tuple[str, str | None, str | None]] = self.settings.rows()
         if not everything:
             added = {
@@ -72,7 +79,7 @@ class ComparisonData:
         return [["not set" if cell is None else cell for cell in row] for row in rows]
 
     def _main_outcomes(self, everything: bool = False) -> pl.DataFrame:
-        """The outcomes worth showing, costs apart. Of sweeps with many points, the headlines."""
+        """The outcomes worth showing, other than costs. For sweeps of many points, only a few."""
         figure = pl.col("figure")
         wanted = figure.is_in([*_HEADLINES, *self.own_figures]) | figure.str.starts_with("failed_")
         if not self.keys or everything:
@@ -85,7 +92,7 @@ class ComparisonData:
         return self.outcomes.filter(wanted)
 
     def _headline(self) -> str:
-        """Failures and losses on both sides. Sweeps over a parameter have no one such figure."""
+        """Sentences on both sides' failures and losses. Empty for sweeps over a parameter."""
         if self.keys:
             return ""
         both = {name: ends for name, *ends in self.outcomes.select("figure", "a", "b").rows()}

@@ -1,4 +1,4 @@
-"""A running checksum of a run's state, which tells where two runs part without their tables."""
+"""A running checksum of a run's state, to find where two runs first differ without their tables."""
 
 import zlib
 from array import array
@@ -12,7 +12,7 @@ MOST_CHECKPOINTS = 1024
 
 
 class Parting(NamedTuple):
-    """The steps between which two runs first differ; the same step, unless they are very long."""
+    """The range of steps in which two runs first differ. It is one step, except in long runs."""
 
     earliest: int
     latest: int
@@ -24,7 +24,10 @@ def stride(steps: int) -> int:
 
 
 class Fingerprint:
-    """Covers prices, haircuts, holdings and contracts; not names, nor idle institutions."""
+    """A running checksum of prices, haircuts, holdings and contracts, updated every step.
+
+    Names and idle institutions do not affect it.
+    """
 
     def __init__(self, system: System) -> None:
         self._system = system
@@ -47,7 +50,7 @@ class Fingerprint:
 
 
 def parting(one: bytes, one_steps: int, other: bytes, other_steps: int) -> Parting | None:
-    """Where two runs part, or None if they are the same for as long as both go on."""
+    """Where two runs first differ, or None if they are the same for as long as both go on."""
     common, mine, theirs = np.intersect1d(
         _checkpoints(one_steps), _checkpoints(other_steps), return_indices=True
     )

@@ -1,4 +1,4 @@
-"""Writing a folder so that nothing is lost, and half of one never looks whole."""
+"""Writing a results folder so that no file is lost, and a partial folder never looks complete."""
 
 import os
 from collections.abc import Collection, Iterable, Iterator
@@ -59,7 +59,7 @@ def writing(folder: Path) -> Iterator[None]:
 
 
 def files_behind(folder: Path, names: Iterable[str] = ()) -> FilesRead:
-    """The files that a saved result was made from, and with them its own files of these names."""
+    """The input files of the result saved in a folder, plus the folder's own files in `names`."""
     files = dict(Ownership(folder).inputs)
     for name in names:
         files |= file_read(folder / name)
@@ -74,9 +74,10 @@ def check(
     *,
     may_repeat: bool = False,
 ) -> None:
-    """Refuse before the work what `draft` would refuse after it.
+    """Raise, before any work is done, the error that `draft` would raise when saving it.
 
-    With `may_repeat`, a file that is not known to be ours is let by, as the new one may match it.
+    With `may_repeat`, a file that is not known to be ours is allowed, as the new one may be
+    identical to it.
     """
     if contents(folder):
         with writing(folder):
@@ -190,7 +191,7 @@ def _to_remove(
 
 
 def _is_blank(file: Path) -> bool:
-    """Such as the file that `tempfile` makes for a report to go in."""
+    """Whether a file is empty, as one is that `tempfile` has made for a report to go in."""
     return file.is_file() and not file.is_symlink() and not file.stat().st_size
 
 

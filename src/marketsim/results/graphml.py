@@ -12,7 +12,7 @@ _BLOCK = 200_000
 
 
 def write_graphml(path: Path, data: BankingSystem, banks: pl.DataFrame) -> None:
-    """An edge runs from lender to borrower.
+    """Write the network as GraphML, with an edge from each lender to its borrower.
 
     Written as text by the column: networkx would need gigabytes for a million edges.
     """

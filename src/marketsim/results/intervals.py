@@ -12,13 +12,15 @@ _TAIL = 0.025
 
 
 class Estimate(NamedTuple):
+    """A value, and the ends of its confidence interval."""
+
     value: float | None
     low: float | None = None
     high: float | None = None
 
 
 def mean(values: Floats) -> Estimate:
-    """With Student's t interval."""
+    """The sample mean, with Student's t interval."""
     if len(values) < 2:
         return Estimate(float(values[0]) if len(values) else None)
     error = float(values.std(ddof=1)) / math.sqrt(len(values))
@@ -27,7 +29,7 @@ def mean(values: Floats) -> Estimate:
 
 
 def probability(hits: float, trials: int) -> Estimate:
-    """With Wilson's score interval, which stays honest at none and at all."""
+    """The share of hits, with Wilson's score interval, which holds even at 0% and 100%."""
     if not trials:
         return Estimate(None)
     share, weight = hits / trials, float(special.ndtri(1 - _TAIL)) ** 2 / trials
@@ -39,7 +41,7 @@ def probability(hits: float, trials: int) -> Estimate:
 
 
 def quantile(values: Floats, level: float) -> Estimate:
-    """Interpolated, with the distribution-free interval between two order statistics."""
+    """An interpolated quantile, with the distribution-free interval from order statistics."""
     if not (count := len(values)):
         return Estimate(None)
     ordered, at_most = np.sort(values), special.bdtr(np.arange(count + 1), count, level)

@@ -24,7 +24,7 @@ class _Record(Stored):
 
 
 class Ownership:
-    """A folder as it is now. Make a new one after it has been written to."""
+    """Tells which of a folder's files marketsim wrote. Make a new one after writing there."""
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._unrecorded = folder, Unrecorded(folder)
@@ -40,7 +40,7 @@ class Ownership:
         return self._unrecorded.inputs() if self._record.inputs is None else self._record.inputs
 
     def checksum(self, name: str) -> str:
-        """Empty for what is not a file, or cannot be read."""
+        """A file's SHA-256, or "" if it is not a file or cannot be read."""
         if name not in self._sums:
             file = self._folder / name
             try:
@@ -70,7 +70,7 @@ class Ownership:
         return name in self._unrecorded.listed
 
     def record(self, new: Mapping[str, str], inputs: FilesRead | None) -> str:
-        """The record's text once files with these checksums are added, and any other inputs."""
+        """The new text of the record, with these files' checksums added and any `inputs` set."""
         written = {name: s for name, s in self._written.items() if (self._folder / name).exists()}
         for name, fresh in new.items():
             written[name] = list(dict.fromkeys(filter(None, [fresh, self.checksum(name)])))

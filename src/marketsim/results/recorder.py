@@ -16,7 +16,10 @@ _BOOK_BANDS = np.array([0.01, 0.02, 0.05, 0.1, 0.2])
 
 
 class Recorder:
-    """Every event and trade is kept. The state is kept every so many steps, and in the last."""
+    """Fills a run's tables with all events and trades, and with snapshots of the state.
+
+    A snapshot is taken once in `every` steps, and in the last step.
+    """
 
     def __init__(self, stage: Stage, every: int) -> None:
         self._system, self._every = stage.system, every

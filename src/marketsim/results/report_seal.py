@@ -1,4 +1,4 @@
-"""A checksum inside each report, by which it is known to be unedited wherever it is put."""
+"""A checksum inside each report, which shows that it is unedited wherever it has been moved."""
 
 import hashlib
 import re

@@ -114,7 +114,10 @@ class RunData:
         return self.scan("events").collect()
 
     def graph(self, step: int = 0) -> "nx.MultiDiGraph[str]":
-        """The exposures of a step for networkx: an edge from lender to borrower an instrument."""
+        """A step's exposures as a networkx graph, with an edge from lender to borrower.
+
+        A pair has one edge for each instrument.
+        """
         import networkx as nx
 
         sheets = self.scan("balance_sheets").filter(step=step).drop("step").collect()
@@ -134,7 +137,10 @@ class RunData:
         return table in self._tables
 
     def scan(self, table: str) -> pl.LazyFrame:
-        """A table as a lazy frame, for runs too large to read whole. Keep the result meanwhile."""
+        """A table as a lazy frame, for runs too large to read whole.
+
+        Keep a reference to the result for as long as the frame is in use.
+        """
         if table not in SCHEMAS:
             raise InputError(unknown("table", table, SCHEMAS))
         if table not in self._tables:

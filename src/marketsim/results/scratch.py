@@ -77,7 +77,7 @@ def _is_abandoned(home: Path, idle_seconds: float | None) -> bool:
 
 
 def _signature() -> bytes:
-    """The machine's name, since a shared disk may not show one machine's locks to another."""
+    """This machine's name, which is stored since locks may not show across a shared disk."""
     return f"{socket.gethostname()}\n".encode(errors="replace")
 
 

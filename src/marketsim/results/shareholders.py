@@ -1,4 +1,4 @@
-"""What befalls funds' shareholders. A fund passes its losses on, so its own equity shows none."""
+"""Summary figures on funds' shareholders, who bear the losses that a fund's equity never shows."""
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from marketsim.script.stage import Stage
 
 
 class Shareholders:
-    """Money is counted for holders other than banks and funds, whose equity already shows it.
+    """Tracks the losses and redemptions of funds' shareholders through a run.
 
-    A redemption at net asset value is no loss.
+    Losses are counted only for holders other than banks and funds, whose own equity already shows
+    them. A redemption at net asset value is no loss.
     """
 
     def __init__(self, stage: Stage) -> None:
@@ -65,7 +66,7 @@ class Shareholders:
         }
 
     def _observe(self) -> None:
-        """A failed fund keeps the figures of its last close."""
+        """Update the figures from the latest close. A failed fund keeps those of its last one."""
         system, table, rows = self._system, self._system.contracts, self._rows
         funds, count = table.borrower[rows], len(system.accounts)
         working = ~system.defaults.impaired

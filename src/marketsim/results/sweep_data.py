@@ -35,6 +35,8 @@ _NEED_CARE = {
 
 
 class SweepManifest(Stored):
+    """The contents of sweep.json: all that is needed to read, resume or repeat a sweep."""
+
     format_version: int = FORMAT_VERSION
     name: str
     identity: str

@@ -60,7 +60,7 @@ _SPOOL_PREFIX = "marketsim-"
 
 
 class Labels:
-    """Text as small integers, so that recording a step copies no strings. -1 is null."""
+    """Codes text as small integers, so that recording a step copies no strings. -1 is null."""
 
     def __init__(self, names: Sequence[str]) -> None:
         self._codes = {name: code for code, name in enumerate(names)}
@@ -87,12 +87,14 @@ class Spool:
 
 @cache
 def _clear_once() -> None:
-    """So that what a killed process left is cleared by any later run, even one that needs none."""
+    """Remove the scratch folders that killed processes left, once in each process."""
     with suppress(OSError):
         clear_leftovers(_SPOOL_PREFIX, Path(tempfile.gettempdir()))
 
 
 class TableBuffer:
+    """Collects the rows of one table, and moves them to disk when there are too many."""
+
     def __init__(self, name: str, labels: Labels, spool: Spool) -> None:
         require_polars()
         self._name, self._labels, self._spool = name, labels, spool

@@ -1,4 +1,4 @@
-"""Knowing marketsim's files by what they hold, where a folder has no record of them.
+"""Recognising marketsim's files by their contents, in a folder that has no record of them.
 
 The first release kept none, and a copy of a folder may leave the hidden file behind.
 """
@@ -33,23 +33,28 @@ _CHECKPOINT_FILE = "unfinished.sqlite"
 
 
 class Unrecorded:
+    """What a folder's manifests and tables show about which of its files marketsim wrote."""
+
     def __init__(self, folder: Path) -> None:
         self._folder = folder
 
     @cached_property
     def checksums(self) -> dict[str, str]:
-        """Of the tables, as the folder's manifests give them."""
+        """The checksum of each table, as the folder's manifests give it."""
         tables = (each for each in self._values("checksums") if isinstance(each, dict))
         return {name: str(s) for each in tables for name, s in each.items() if "/" not in name}
 
     @cached_property
     def listed(self) -> set[str]:
-        """The manifests, and the files that they call their own."""
+        """The names of the manifests, and of the files that they list."""
         lists = (each for each in self._values("files") if isinstance(each, list))
         return {*self._manifests, *self.checksums, *(str(name) for each in lists for name in each)}
 
     def inputs(self) -> FilesRead:
-        """Whatever a manifest names that may be an input. Its command's folder is not known."""
+        """Every existing file that a manifest names and that may be an input.
+
+        This is a guess, since the folder in which its command ran is not known.
+        """
         named: list[object] = []
         for manifest in self._manifests.values():
             with suppress(AttributeError, KeyError, TypeError, ValueError):
@@ -60,7 +65,11 @@ class Unrecorded:
         return {k: v for path in paths if "\0" not in path for k, v in file_read(path).items()}
 
     def is_ours(self, name: str, vouches: Callable[[str], bool]) -> bool:
-        """`vouches` says whether another file is ours, from which this one may have been made."""
+        """Whether marketsim wrote a file, judged by its contents.
+
+        A file derived from a table is written again and compared, if `vouches(table)` says that the
+        table is ours.
+        """
         file = self._folder / name
         if name == _CHECKPOINT_FILE:
             return "sweep.json" in self._manifests and _is_checkpoint(file)
@@ -117,14 +126,14 @@ def _workbook_parts(file: Path) -> list[tuple[str, int, int]]:
 
 
 def _is_checkpoint(file: Path) -> bool:
-    """It changes with every run that a sweep finishes, and so is never recorded."""
+    """Whether a file is a sweep's checkpoint, which changes too often to have a checksum."""
     with file.open("rb") as stream:
         start = stream.read(2**16)
     return not start or (start.startswith(b"SQLite") and b"sweep (identity text)" in start)
 
 
 def _lines(file: Path) -> bytes:
-    """The same whichever system wrote the file."""
+    """A file's bytes, with Windows line endings made Unix ones."""
     return file.read_bytes().replace(b"\r\n", b"\n")
 
 

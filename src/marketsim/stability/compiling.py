@@ -44,7 +44,7 @@ class Routine:
         self._native: Any = None
 
     def __call__(self, state: Floats, params: Floats, shocks: Floats) -> Floats:
-        """One NaN if the arithmetic fails, which is how Python reports what numpy calls NaN."""
+        """Call the function. An arithmetic error, where numpy would give NaN, gives one NaN."""
         try:
             values = self.function(*(state, params, shocks)[: self.arity])
         except (ArithmeticError, ValueError) as error:
@@ -117,7 +117,7 @@ def stretch(jacobians: Floats, normals: Floats, tangents: Floats) -> Floats:
 
 @functools.cache
 def _compiled(loop: Callable[..., None], signature: Any) -> Any:
-    """Without the GIL, so that a scan's threads run side by side."""
+    """A loop compiled by numba. It releases the GIL, so that a scan's threads run in parallel."""
     options = {"nogil": True, "error_model": "numpy"}
     try:
         return numba.njit(signature, cache=True, **options)(loop)

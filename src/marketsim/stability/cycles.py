@@ -13,7 +13,7 @@ from marketsim.stability.maps import whole
 
 @dataclass(frozen=True, eq=False)
 class Cycle:
-    """What the series has too few turning points to give is NaN."""
+    """The period and size of a series' cycles. A figure is NaN if turning points are too few."""
 
     period: float
     """The mean number of steps between peaks."""

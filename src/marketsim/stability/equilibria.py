@@ -17,7 +17,10 @@ _SOLVED, _SAME = 1e-10, 1e-6
 
 @dataclass(frozen=True, eq=False)
 class FixedPoint:
-    """`point[name]` is one variable. If none was found, the numbers are NaN."""
+    """A map's fixed point and its stability.
+
+    `point[name]` is one variable. If none was found, the numbers are NaN.
+    """
 
     map: Map
     state: Floats
@@ -167,7 +170,10 @@ def _solve(map: Map, values: Floats, guess: Floats, first: Floats) -> FixedPoint
 
 
 def _newton(map: Map, values: Floats, state: Floats, first: Floats) -> Floats | None:
-    """Damped, and by least squares, because each invariant adds an equation but no unknown."""
+    """A fixed point by damped Newton steps, or None if they do not converge.
+
+    Each step is solved by least squares, because an invariant adds an equation but no unknown.
+    """
     calm, held = np.zeros((1, map.shocks)), map._invariants(first, values)
 
     def gaps(state: Floats) -> Floats:

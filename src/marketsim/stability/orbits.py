@@ -16,7 +16,10 @@ from marketsim.stability.maps import Map, Params, Start, whole
 
 @dataclass(frozen=True, eq=False)
 class Orbit:
-    """`orbit[name]` is one variable's series. A diverged orbit ends at its last finite state."""
+    """The path of a map's state.
+
+    `orbit[name]` is one variable's series. A diverged orbit ends at its last finite state.
+    """
 
     map: Map
     states: Floats = field(repr=False)

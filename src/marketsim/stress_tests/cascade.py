@@ -17,6 +17,8 @@ from marketsim.simulation import Simulation
 
 
 class Cascade(NamedTuple):
+    """The outcome of one stress scenario: the engine's run, and each bank's fate."""
+
     run: Result
     banks: pl.DataFrame
     """A row for each bank, as in results.csv."""
@@ -32,6 +34,8 @@ def run_cascade(scenario: Scenario) -> Cascade:
 
 
 class _Watcher:
+    """A SimPy process that records each bank's losses by channel, and when and how it fails."""
+
     def __init__(self, simulation: Simulation) -> None:
         self._system = system = simulation.system
         assert isinstance(system.defaults, WriteDowns)
@@ -73,7 +77,10 @@ class _Watcher:
                 self._losses["interbank" if cause == CREDITORS_CAUSE else other] -= profit
 
     def _note_failures(self) -> None:
-        """Each step begins a round, and so does each further wave of failure within it."""
+        """Record the round and the channel of this step's failures.
+
+        Each step begins a round, and so does each further wave of failure within it.
+        """
         step = self._system.clock.step
         new = np.flatnonzero(self._system.accounts.failed & (self._steps == 0))
         waves = self._defaults.waves[new]

@@ -18,6 +18,8 @@ _USES = {
 
 
 class StressOptions(ClearingRule, Reconstruction):
+    """The options of a stress test, as `stress` and `marketsim stress` take them."""
+
     price_shock: dict[str, Share] = Field({})
     """The fraction of its value that each asset loses."""
     fail: list[str] = Field([])

@@ -151,7 +151,7 @@ def stress(
 
 
 def _doomed(cascade: Cascade) -> int:
-    """The banks that the run has named as failing at the opening."""
+    """How many banks were already failing before the shock."""
     return len(cascade.banks.filter(channel="before_shock"))
 
 

@@ -1,4 +1,4 @@
-"""What a reader of a stress test's results should be told."""
+"""Warnings about a stress test's options, data and results."""
 
 import numpy as np
 
@@ -12,7 +12,10 @@ from marketsim.stress_tests.options import StressOptions
 def stress_warnings(
     data: BankingSystem, system: BankingSystem, options: StressOptions, cascade: Cascade
 ) -> list[str]:
-    """`data` is as it was read, and `system` has its network in place."""
+    """The warnings for a finished stress test.
+
+    `data` is the banking system as it was read, and `system` has any network reconstructed.
+    """
     said = [f"{name} has no effect here" for name in options.unused(data)]
     shocked = system.losses.any() or any(options.price_shock.values())
     if not (shocked or options.fail or options.rank):
@@ -45,7 +48,10 @@ def stress_warnings(
 
 
 def _solvent_failures(system: BankingSystem, options: StressOptions, cascade: Cascade) -> list[str]:
-    """Under a rule with no cost of default, the assumptions alone say that they pay in full."""
+    """Warn if solvent banks failed yet paid in full, or if --breach-is-default does nothing.
+
+    Under a rule with no cost of default the first needs no warning, as the assumptions say it.
+    """
     if defaults_on_breach(system, options):
         return []
     if options.breach_is_default:

@@ -36,7 +36,7 @@ def examine_venue(harness: Harness) -> None:
 
 
 def _traders(harness: Harness, simulation: Simulation) -> Process:
-    """In every step: orders that cross, one that is out of reach, and one that is cancelled."""
+    """A process that sends, each step, orders that cross, that rest and that are cancelled."""
     system, clock = simulation.system, simulation.clock
     buyer, seller, other = (simulation.populations[key] for key in (LENDER, BORROWER, BYSTANDER))
     asset = system.market.index[ASSET]
@@ -66,7 +66,7 @@ def examine_strategy(harness: Harness) -> None:
 
 
 def _try_members(harness: Harness, table: Table) -> None:
-    """Several members, who hold, lend and borrow, and then fail; and one that has nothing."""
+    """Run a population with several members that hold, borrow and fail, then one with nothing."""
     usual = {"count": 3, "cash": 100, "holdings": dict.fromkeys([ASSET, *harness.assets], 100)}
     rich: Table = {}
     for key in [each for each in usual if each not in table]:

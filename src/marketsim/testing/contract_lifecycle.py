@@ -1,4 +1,4 @@
-"""Following a contract step by step as the engine does, to see its flows square with its value."""
+"""Stepping a contract through its life, to check that its payments agree with its value."""
 
 from dataclasses import replace
 
@@ -50,7 +50,10 @@ def _walk(
 
 
 def _judge_timing(harness: Harness, samples: Samples, row: int, days: list[Day]) -> None:
-    """With a payment in every step, only the first shows whether value comes before or after it."""
+    """Report a value that still includes the step's payment.
+
+    If every step has a payment, only the first step can show this.
+    """
     worth = samples.probe("value", [row]).ask(samples.opening, "at the opening")
     if worth is None:
         return

@@ -45,7 +45,7 @@ def examine(harness: Harness) -> None:
 
 
 def _vary(harness: Harness, samples: Samples, method: str, views: dict[str, MarketView]) -> None:
-    """Try all the changed terms at once, and only if that finds anything, each by itself."""
+    """Check a method under varied terms: all together, then one by one if that finds a fault."""
     with harness.rehearsal() as faults:
         _sound(samples, [*samples.given, *samples.chosen], method, views)
     for row, change in samples.chosen.items() if faults else ():
@@ -104,7 +104,10 @@ def _compare(
 
 
 def _run(harness: Harness, table: Table, example: Contract, short: Table, last: int) -> None:
-    """`short` is the term that ends it early, if it can take that. `last` is its own end."""
+    """Put the contract through real runs, in which parties default and in which it is paid off.
+
+    `short` holds a shorter term, if the type allows one. `last` is its own last step.
+    """
     parties = {"its lender": LENDER, "its borrower": BORROWER}
     parties |= {name: name for name in harness.institutions}
     for loss in 0.3, -0.3:

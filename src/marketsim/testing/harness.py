@@ -1,4 +1,4 @@
-"""The small world in which a type is tried, and the faults that are found in it."""
+"""The harness of the conformance check: a small test scenario, and the faults found in it."""
 
 import json
 import re
@@ -27,7 +27,7 @@ Table = dict[str, Any]
 
 
 class _Names(list[str]):
-    """Admits any name, and remembers it."""
+    """A list that claims to contain any name, and records each name that is looked up."""
 
     def __contains__(self, name: object) -> bool:
         self.append(str(name))
@@ -35,6 +35,8 @@ class _Names(list[str]):
 
 
 class Harness:
+    """The type under test with its example terms. It builds scenarios and collects faults."""
+
     def __init__(
         self,
         kind: Any,
@@ -62,7 +64,7 @@ class Harness:
 
     @contextmanager
     def choosing(self, terms: Table) -> Iterator[None]:
-        """Faults that are found meanwhile name these terms, which are ours and not the user's."""
+        """Within this block, each fault says that the check chose these terms, not the user."""
         before, self._chosen = self._chosen, self._chosen | terms
         try:
             yield
@@ -75,7 +77,7 @@ class Harness:
 
     @contextmanager
     def rehearsal(self) -> Iterator[Mapping[object, str]]:
-        """Yields the faults that are found meanwhile, which are not held against the type."""
+        """Within this block, faults go to the yielded mapping and are not reported."""
         kept, self._found = self._found, {}
         try:
             yield self._found
@@ -126,7 +128,7 @@ class Harness:
         return scenario
 
     def shocks(self, loss: float) -> Table:
-        """Every asset loses so much in step 2, and rates rise in step 3."""
+        """Events in which every asset falls by `loss` in step 2, and rates rise in step 3."""
         names = dict.fromkeys([ASSET, *self.assets])
         fall = {"type": "fundamental_shock", "step": 2, "loss": loss}
         rise = {"type": "rate", "step": 3, "to": 0.06}

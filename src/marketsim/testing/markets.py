@@ -16,6 +16,8 @@ WORTHLESS = 1e-12
 
 @dataclass(frozen=True)
 class InstitutionArrays:
+    """A plain copy of `MarketView.institutions`, whose arrays the check can replace."""
+
     failed: Bools
     assets: Floats
     capital: Floats

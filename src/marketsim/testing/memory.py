@@ -1,4 +1,4 @@
-"""The places where a type might keep state, so that it can be made to forget."""
+"""Saving and restoring any state that a type keeps between calls."""
 
 import contextlib
 import copy
@@ -12,7 +12,7 @@ from marketsim.scenario.plugin_errors import methods_of, users_classes
 
 
 class Memory:
-    """A class's attributes, and the globals, closures and defaults that its methods use."""
+    """A snapshot of a class's attributes, and of its methods' globals, closures and defaults."""
 
     def __init__(self, kind: type) -> None:
         self._undo: list[Callable[[], object]] = []

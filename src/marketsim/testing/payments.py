@@ -15,6 +15,8 @@ ALIKE = 0.1
 
 
 class Day(NamedTuple):
+    """An instrument's value and payment in one step."""
+
     step: int
     value: float
     """After the step's payment."""

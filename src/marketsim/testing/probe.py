@@ -1,4 +1,4 @@
-"""Asking one method of an instrument the same question in many markets."""
+"""Calling one method of an instrument in many markets, and checking its answers."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -13,6 +13,8 @@ from marketsim.testing.markets import contents, detached
 
 @dataclass(frozen=True)
 class Probe:
+    """One method of the type under test, with the shape that its answer must have."""
+
     harness: Harness
     method: str
     call: Callable[[MarketView], object]
@@ -21,7 +23,7 @@ class Probe:
     """The shape in words."""
 
     def ask(self, market: MarketView, when: str) -> Floats | None:
-        """Its answer, or None once the reason why it is of no use has been reported."""
+        """The method's answer in a market. If that is unusable, report a fault and return None."""
         try:
             answer = self.call(market)
         except Exception as error:
@@ -42,7 +44,7 @@ class Probe:
         return None
 
     def survey(self, markets: Mapping[str, MarketView]) -> dict[str, Floats]:
-        """Its answers by market. There are none if it does not give the same ones twice."""
+        """The method's answer in each market. Empty if asking again gives other answers."""
         self.harness.memory.restore()
         answers = {}
         for when, market in markets.items():

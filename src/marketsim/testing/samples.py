@@ -1,4 +1,4 @@
-"""Contracts of one type with unlike terms, in the columns that the engine would give it."""
+"""Sample contracts of one type with varied terms, in the columns that the engine would use."""
 
 import bisect
 import datetime
@@ -44,7 +44,10 @@ def varied(example: Contract, **changes: object) -> Contract | None:
 
 
 class Samples:
-    """Rows 0 and 1 have the example's terms. Each other row differs in one, and all in size."""
+    """A table of sample contracts, all of different sizes.
+
+    Rows 0 and 1 have the example's terms, and each other row differs from them in one term.
+    """
 
     def __init__(self, harness: Harness, example: Contract) -> None:
         self._harness, self.kind = harness, type(example)
@@ -137,7 +140,7 @@ class Samples:
         return len(self._table) > first
 
     def _makes_sense(self, row: int, change: Table) -> bool:
-        """A made-up term may not fit the others, as a life that is shorter than one instalment."""
+        """Whether a made-up term fits the others. A life shorter than one instalment does not."""
         ((name, value),) = change.items()
         offered = get_origin(self.kind.model_fields[name].annotation) is Literal
         if offered or isinstance(value, bool) or self._answers(row):
