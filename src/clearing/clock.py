@@ -5,16 +5,19 @@ event, which is what keeps a step cheap. So this module works on its queue and c
 pyproject.toml admits only the releases of SimPy that have been tested.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from enum import IntEnum
 from heapq import heappush
+from itertools import count
 from math import inf
+from typing import Any
 
 import numpy as np
 import simpy
 from simpy.events import NORMAL
 
 from instruments.arrays import Ints
+from instruments.errors import InputError
 
 SECOND = 1_000_000
 MINUTE = 60 * SECOND
@@ -22,6 +25,10 @@ HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 NEVER = 2**63 - 1
 """Later than any time or step."""
+_BOOKMARKED = 2**24
+"""How many processes a bookmark has room for."""
+
+Process = Generator[simpy.Event, None, None]
 
 
 class Phase(IntEnum):
@@ -50,6 +57,19 @@ class Priority(IntEnum):
 
 
 class _Environment(simpy.Environment):
+    refusal = ""
+    """What anyone is told who moves time on, once that is a `Driver`'s job."""
+
+    def run(self, until: simpy.core.SimTime | simpy.Event | None = None) -> Any:
+        if self.refusal:
+            raise InputError(f"env.run: {self.refusal}")
+        return super().run(until)
+
+    def step(self) -> None:
+        if self.refusal:
+            raise InputError(f"env.step: {self.refusal}")
+        super().step()
+
     def schedule(
         self,
         event: simpy.Event,
@@ -157,3 +177,65 @@ class Clock:
         event._ok, event._value = True, None
         self.env.schedule(event, turn, delay)  # type: ignore[arg-type]
         return event
+
+
+class Driver:
+    """Moves a clock on. Anyone else who tries is refused, with these words."""
+
+    def __init__(self, clock: Clock, refusal: str) -> None:
+        assert isinstance(clock.env, _Environment)
+        self._env = clock.env
+        self._env.refusal = refusal
+        self._last_seen = next(self._env._eid)
+
+    def run(self, process: Process) -> None:
+        """Run until this process ends, and leave all later events waiting."""
+        env, step = self._env, simpy.Environment.step
+        done = env.process(process)
+        # Its own error is raised below, and not SimPy's copy of it.
+        done.defused = True
+        while done.callbacks is not None:
+            step(env)
+        if not done.ok:
+            raise done._value
+
+    def anything_scheduled(self) -> bool:
+        """Whether any process has been started, or any event scheduled, since this last asked."""
+        before, self._last_seen = self._last_seen, next(self._env._eid)
+        return self._last_seen != before + 1
+
+    def waiting(self) -> list[tuple[float, int, simpy.Event]]:
+        """The scheduled events, each with its time and turn, in the order in which they fire."""
+        return [(time, turn, event) for time, turn, _, event in sorted(self._env._queue)]
+
+
+class Bookmark:
+    """A place among the processes that are being started, kept for some that start later.
+
+    Events of one time and turn fire in the order in which they were scheduled. So a process that
+    starts late would otherwise act after others that it would have preceded.
+    """
+
+    def __init__(self, clock: Clock) -> None:
+        self._env, self._orders = clock.env, count()
+        # As soon as the processes that were started before it have scheduled their first events.
+        clock.call_at(clock.now, self._keep, Priority.OPENING)
+
+    def start(self, process: Process) -> simpy.Process:
+        """Start a process as if at the bookmark. It must begin by waiting for a time to come."""
+        return self._env.process(self._backdated(process))
+
+    def _keep(self) -> None:
+        first = next(self._env._eid)
+        self._orders, self._env._eid = count(first), count(first + _BOOKMARKED)
+
+    def _backdated(self, process: Process) -> Process:
+        yield self._first_event(process)
+        yield from process
+
+    def _first_event(self, process: Process) -> simpy.Event:
+        usual, self._env._eid = self._env._eid, self._orders
+        try:
+            return next(process)
+        finally:
+            self._env._eid = usual

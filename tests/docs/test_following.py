@@ -34,6 +34,11 @@ def test_a_tutorial(name, here):
 
 
 @pytest.mark.slow
+def test_the_page_on_stepping(here):
+    assert follow(ROOT / "docs/stepping.md") == []
+
+
+@pytest.mark.slow
 @pytest.mark.report
 def test_the_tutorial_on_instruments(here, monkeypatch):
     page, swap = TUTORIALS / "add-an-instrument.md", here / "credit_default_swap.py"

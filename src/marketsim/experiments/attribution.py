@@ -192,7 +192,8 @@ def _require_same(result: Result, replayed: Outcome) -> None:
         if changed := changed_versions(recorded, library_versions()):
             cause = f"It was made with {', '.join(changed)}"
         else:
-            cause = "It was made on another kind of machine, or with a process of its own"
+            cause = "It was made on another kind of machine, changed by hand, or given a process"
+            cause += " of its own"
             for name in sorted(decisive_versions().keys() - recorded.keys()):
                 cause += f", or with another version of {name}, which it does not record"
         raise InputError(

@@ -36,6 +36,13 @@ class InputFiles:
         InputFiles.__init__(self)
         self._contents, self._origins = state
 
+    def copy(self) -> "InputFiles":
+        """One that has read the same files, and keeps to itself those that it reads next."""
+        other = InputFiles()
+        other._contents, other._origins = dict(self._contents), dict(self._origins)
+        other._read = dict(self._read)
+        return other
+
     def origins(self, given: list[str]) -> FilesRead:
         """Where the files of these names, each with any #Sheet, were read."""
         names = [name for each in given for name in (each, each.rpartition("#")[0])]

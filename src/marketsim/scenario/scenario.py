@@ -4,10 +4,12 @@ import copy
 import hashlib
 import json
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from collections.abc import Set as AbstractSet
 from contextlib import contextmanager
 from functools import cached_property, reduce
+from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -148,6 +150,34 @@ class Scenario:
         plugins = {each.path: "" for each in self.plugins}
         given = {} if self._banks is None else self._banks._files
         return {**self._layer_files, **plugins, **given, **self._resolved.data_files}
+
+    def _with_event(self, event: Mapping[str, Any], label: str) -> tuple["Scenario", str]:
+        """The same scenario, checked, with one more event after all others; and that one's name."""
+        table, tables = plain(event, label), (each.document.get("events") for each in self._layers)
+        taken = {name for each in tables if isinstance(each, dict) for name in each}
+        if (name := table.pop("name", None)) is None:
+            name = next(each for n in count(1) if (each := f"applied-{n}") not in taken)
+        elif (name := str(name)) in taken:
+            raise InputError(f"{label}: name: an event is named {name!r} already: choose another")
+        if table.get("type") is None:
+            raise InputError(f'{label}: type: is missing: add it, like "type": "fundamental_shock"')
+        # By its dotted path if it has one, which a shell command can repeat.
+        setting = {"events": {name: table}} if "." in name else {f"events.{name}": table}
+        changed = self.set(setting, label=label)
+        # A file that is refused must be read afresh once it has been mended.
+        changed._files = self._files.copy()
+        for file in named_files(changed._layers[-1].document):
+            if changed._files.local(file) != file:
+                raise InputError(
+                    f"{label}: file: {file} has changed since this simulation read it: save the "
+                    "new prices under another name"
+                )
+        try:
+            _ = changed.plan
+        except InputError as error:
+            place = re.escape(f"{label}: events.{name}") + r"(\.|: )"
+            raise InputError(re.sub(place, f"{label}: ", str(error))) from error.__cause__
+        return changed, name
 
     @contextmanager
     def _locating_plugin_errors(self) -> Iterator[None]:

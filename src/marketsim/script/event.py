@@ -1,18 +1,16 @@
 """The interface of a scripted event, and when one fires."""
 
 import datetime
-from collections.abc import Generator
 from typing import Annotated, ClassVar, Self
 
 import simpy
 from pydantic import BeforeValidator, model_validator
 
 from clearing.clock import HOUR, MINUTE, SECOND, Clock, Phase
+from clearing.clock import Process as Process
 from instruments.terms import Steps, Terms
 from marketsim.script.conditions import Condition
 from marketsim.script.stage import Stage
-
-Process = Generator[simpy.Event, None, None]
 
 
 def a_step_later(clock: Clock) -> simpy.Event:
