@@ -1,20 +1,29 @@
 """What is promised, where that is not simply every member without an underscore."""
 
+_PART = (
+    "at_public_cost attached check_members in_section needs_one_member needs_permissions "
+    "open_assets open_borrowing open_capital policy_switches"
+)
+
 ENGINE_ONLY = {
     "BankingSystem": "with_network",
     "Comparison": "own_figures",
+    "Constraint": f"{_PART} acts breach cash_shortfall checked distance ease install must_act "
+    "position reason_to_sell refusal",
+    "Contract": "fund_share",
     "Demand": "blend",
     "Event": "duration offset part_of_shock process",
+    "Intentions": "borrowed_up_to kept needed offered purchases repaid_above sales shed trades",
     "MarketView": "securities",
     "Orders": "immediate",
-    "Population": "assumptions at_risk bought endow given member_of open_assets open_borrowing "
-    "open_capital orders_for populations public switched_on switches time_orders tradable",
+    "Population": "at_risk bought endow equip given member_of open_assets open_borrowing "
+    "open_capital orders_for parts_of populations public switched_on switches time_orders tradable",
     "PopulationSettings": "member_names",
     "Result": "manifest",
     "Scenario": "changes digest origin parameters plan plugins",
     "Security": "news_sizes",
-    "Stage": "given groups last_step log strategies",
-    "Strategy": "attached",
+    "Stage": "assemblies given groups last_step log",
+    "Strategy": f"{_PART} acts_last asks_last_resort keeps_to_room raises_own_cash",
     "Sweep": "manifest",
     "Venue": "absorb admit after_quotes amend cleared deals_at_once journal post resting "
     "round_limits round_sizes standing_price take_clearing takes_schedules",
@@ -26,10 +35,10 @@ JUDGING = ("judge", "phrase", "rising")
 """Likewise, of every claim and criterion."""
 
 RETURNED = (
-    "Attribution BankingSystem Comparison Contracts Explanation MarketView Orders Population "
-    "Reproduction Result ReverseStress Stage StressResult Sweep Venue reproduction.Evidence "
-    "reproduction.Runs reproduction.Statistic stability.CriticalValue stability.Cycle "
-    "stability.FixedPoint stability.Lyapunov stability.Orbit"
+    "Attribution BankingSystem Comparison Contracts Explanation Fill Intentions MarketView Orders "
+    "Population Reproduction Result ReverseStress Stage StressResult Sweep Venue "
+    "reproduction.Evidence reproduction.Runs reproduction.Statistic stability.CriticalValue "
+    "stability.Cycle stability.FixedPoint stability.Lyapunov stability.Orbit"
 )
 """Classes that marketsim alone makes instances of, so that their constructors may change."""
 

@@ -6,7 +6,10 @@ from typing import Any
 
 from clearing.venues.venue import Venue
 from generator.markdown import flowed, table
+from institutions.constraints.constraint import Constraint
+from institutions.parts import SECTIONS, Observer, Opening
 from institutions.population import Population
+from institutions.strategy import Strategy
 from instruments.contracts import Contract
 from instruments.securities import Security
 from marketsim.scenario.keys import Keys, Schema
@@ -18,6 +21,10 @@ _BASES = {
     "asset": Security,
     "venue": Venue,
     "population": Population,
+    "constraint": Constraint,
+    "strategy": Strategy,
+    "opening": Opening,
+    "observer": Observer,
     "contract": Contract,
     "event": Event,
 }
@@ -27,7 +34,7 @@ _INTRODUCTION = """
 
 Every key of a scenario file, in format 1. Later releases add keys, and keep these and their
 defaults. Any value may be a [reference](#table-reference) to a parameter. `false` unsets a key that
-is optional, and removes an inherited asset, population, strategy, contract or event. Very large
+is optional, and removes an inherited asset, population, part, contract or event. Very large
 upper limits are not shown.
 
 For completion and checks in an editor that uses Taplo, such as VS Code with Even Better TOML, run
@@ -54,12 +61,12 @@ class _Page:
         yield from ("## Top-level keys", self.settings(self.keys.top()))
         for family, base in _BASES.items():
             kinds, shared = self.keys.families[family], self.keys.of_type(family, base)
-            yield f"## {family.capitalize()}s"
+            yield f"## {_plural(family).capitalize()}"
             links = ", ".join(f"[`{name}`](#{family}-{name})" for name in sorted(kinds))
             yield f"`type` is one of {links}."
             if shared["properties"]:
                 yield from (f"Every {family} has these keys.", self.settings(shared))
-            else:
+            elif family == "venue":
                 yield f'`{family} = "book"` is short for `{family} = {{ type = "book" }}`.'
             for name in sorted(kinds):
                 yield f"### {family.capitalize()} `{name}`"
@@ -80,7 +87,8 @@ class _Page:
             elif self.cells(each) != self.cells(common[key]):
                 kind, default = self.cells(each)
                 narrower = f" ({kind})" * (kind != self.cells(common[key])[0])
-                changed.append(f"`{key}`{narrower} is {default or 'required'}")
+                unset = "required" if key in schema.get("required", ()) else "not set"
+                changed.append(f"`{key}`{narrower} is {default or unset}")
         defaults = f" By default, {', '.join(changed)}." if changed else ""
         if said := flowed(schema.get("description")) + defaults:
             yield said.strip()
@@ -115,7 +123,7 @@ class _Page:
         if "$ref" in schema:
             name = schema["$ref"].rpartition("/")[2]
             if name not in self.keys.tables:
-                return f"[{name}](#{name}s)" if name in _BASES else name
+                return f"[{name}](#{_plural(name)})" if name in _BASES else name
             self.linked += [name] * (name not in self.linked)
             return f"[{name}](#table-{name.lower()})"
         if "anyOf" in schema:
@@ -133,6 +141,10 @@ class _Page:
         signs = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
         limits = (f"{s} {schema[k]:g}" for k, s in signs.items() if abs(schema.get(k, 1e6)) < 1e6)
         return " ".join([_WORDS.get(kind, kind), *limits])
+
+
+def _plural(family: str) -> str:
+    return next((section for section, one in SECTIONS.items() if one == family), f"{family}s")
 
 
 def _toml(value: Any) -> str:

@@ -1,6 +1,6 @@
 """The financial system: the ledger and everything that posts to it, wired together."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from clearing.clock import Clock
 from clearing.credit.accruals import accrue_unpaid, pay_flows
 from clearing.credit.calls import Calls
 from clearing.credit.funding import Funding
-from clearing.failure.defaults import Defaults
+from clearing.failure.close_out import CloseOut
 from clearing.failure.write_downs import WriteDowns
 from clearing.institutions_view import InstitutionsView
 from clearing.journal import Journal
@@ -48,7 +48,7 @@ class System:
         self.clock, self.seed, self.accounts = clock, seed, accounts
         self.market, self.channels = market, channels
         self.journal = journal = Journal(clock)
-        market.open(InstitutionsView(self), venues)
+        market.open(institutions := InstitutionsView(accounts), venues)
         self.contracts = ContractTable(market.view, accounts.names)
         prices = market.fundamentals
         self.ledger = ledger = Ledger(clock, accounts, self.contracts, market.names, prices)
@@ -62,7 +62,10 @@ class System:
         self.calls = Calls(clock, ledger, journal, self._enforce_deadline)
         self.funding = Funding(clock, ledger, self.graph, self.calls, journal, channels)
         parts = clock, ledger, self.calls, journal, channels, self.exchange.withdraw_orders
-        self.defaults = Defaults(*parts) if rule is None else WriteDowns(*parts).adopt(rule)
+        self.defaults = CloseOut(*parts) if rule is None else WriteDowns(rule, *parts)
+        institutions.open(ledger, self.calls)
+        self.before_missed_calls: Callable[[], None] = lambda: None
+        """A last try at raising cash, for those who are about to miss a deadline."""
         self.stopped = False
         """Set it to end the run with this step."""
         self.diverged = False
@@ -72,7 +75,7 @@ class System:
     def pay_flows(self) -> None:
         pay_flows(self.ledger, self.market, self.calls, self.journal)
         closing = self.accounts.failed & ~self.defaults.estates.opened
-        if np.count_nonzero(closing) and not isinstance(self.defaults, WriteDowns):
+        if np.count_nonzero(closing) and self.defaults.closes_out:
             accrue_unpaid(self.ledger, closing)
         for asset in self.market.redeemed:
             self.exchange.cancel_all(asset)
@@ -142,10 +145,14 @@ class System:
 
     def call_margin(self) -> None:
         """Deal redemptions at the morning's values, and call for margin."""
+        self.deal_shares()
+        self.calls.call_margin()
+
+    def deal_shares(self) -> None:
+        """Turn the fund shares that have been asked back into calls on their funds."""
         if np.count_nonzero(self.contracts.residual):
             self.calls.call_redemptions()
             self.value_contracts()
-        self.calls.call_margin()
 
     def _reprice(self, valued: list[tuple[type[Contract], Ints]]) -> None:
         for kind, rows in valued:
@@ -159,4 +166,5 @@ class System:
             # Cash that is set aside for orders can still save them.
             self.exchange.withdraw_orders(late)
             self.calls.collect()
+            self.before_missed_calls()
             self.defaults.declare_missed_calls()

@@ -1,1 +1,1 @@
-"""Who decides: institutions, and the policies that they are composed of."""
+"""Who decides: populations, and the parts that they are made of."""

@@ -1,6 +1,7 @@
-"""Institutions of one kind, which share arrays and one SimPy process."""
+"""Institutions of one kind: their accounts, and what their parts can read and do."""
 
-from collections.abc import Generator, Mapping
+import builtins
+from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -10,15 +11,19 @@ from numpy.typing import ArrayLike
 
 from clearing.bookkeeping.accounts import OUTSIDE, Permission
 from clearing.bookkeeping.batch import CASH
+from clearing.bookkeeping.portfolio import held_by
 from clearing.clock import Phase
 from clearing.columns import total
 from clearing.streams import stream
 from clearing.system import System
-from clearing.venues.venue import QUOTING, Orders, TimeInForce
-from institutions.balance_sheets import BalanceSheets
+from clearing.venues.venue import QUOTING, Orders, TimeInForce, Venue
+from institutions.openings.given import BalanceSheets
+from institutions.parts import Part, PartT
 from institutions.settings import PopulationSettings
 from instruments.arrays import Bools, Floats, Ints
+from instruments.contracts import Contracts
 from instruments.errors import InputError, unknown
+from instruments.view import MarketView
 
 COLLAR = 0.1
 """An order without a limit trades no further than this from the reference price."""
@@ -29,7 +34,8 @@ SettingsT = TypeVar("SettingsT", bound=PopulationSettings)
 class Population(Generic[SettingsT]):
     """A type of institution. Subclass it, give it a `type`, and override the steps that it takes.
 
-    On its own it holds what it is given and decides nothing. Arrays have one entry a member.
+    On its own it holds what it is given and decides nothing, until a scenario gives it constraints
+    or strategies. Arrays have one entry a member.
     """
 
     type: ClassVar[str] = "passive"
@@ -59,9 +65,24 @@ class Population(Generic[SettingsT]):
         self._timing = self.stream("timing")
         self._delays: Ints = np.zeros(len(self), dtype=np.int64)
         self._claims = -1, self.accounts[:0]
+        self.__parts: Sequence[Part] = ()
 
     def __len__(self) -> int:
         return len(self.accounts)
+
+    def equip(
+        self,
+        parts: Sequence[Part],
+        switches: dict[str, bool],
+        room: Callable[[], Floats | float],
+        least_cash: Callable[[], Floats],
+    ) -> None:
+        """Give it this run's parts, and the means to ask its resolver."""
+        self.__parts, self.__room, self.__least_cash = parts, room, least_cash
+        self.switched_on = switches
+
+    def parts_of(self, kind: "builtins.type[PartT]") -> list[PartT]:
+        return [part for part in self.__parts if isinstance(part, kind)]
 
     def open_assets(self) -> None:
         """First stage of the opening balance sheet: what the members hold."""
@@ -95,10 +116,6 @@ class Population(Generic[SettingsT]):
 
     def review(self) -> None:
         """After the step's defaults: act on the close. Orders wait for the next step's trading."""
-
-    def assumptions(self) -> list[str]:
-        """At the opening: what it has added to balance sheets that were given to it."""
-        return []
 
     def figures(self) -> dict[str, float]:
         """What it adds to the run's summary. Figures of one name add up over populations.
@@ -148,7 +165,7 @@ class Population(Generic[SettingsT]):
     @property
     def equity(self) -> Floats:
         """With any shares that the members have issued as contracts."""
-        return self.system.defaults.capital()[self.accounts]
+        return self.system.ledger.capital()[self.accounts]
 
     @property
     def spare_cash(self) -> Floats:
@@ -180,6 +197,34 @@ class Population(Generic[SettingsT]):
         at_risk: Floats = tradable + contracts + offset
         return at_risk
 
+    def room(self) -> Floats | float:
+        """The assets that its constraints let each member add; negative for what it should shed."""
+        return self.__room()
+
+    def least_cash(self) -> Floats:
+        """The cash, net of calls, that its constraints have each member keep."""
+        return self.__least_cash()
+
+    def contracts(self, type: str | None = None) -> Contracts:
+        """The open contracts in which a member is the lender or the borrower, as columns.
+
+        With a `type`, those alone, and their own terms too. The further columns are `value`, `row`
+        (for `withdraw`), and `member` with `side`, which is 1 if it lends and -1 if it borrows.
+        """
+        return held_by(self.system.contracts, self.accounts, type)
+
+    def sensitivities(self) -> Floats:
+        """Its contracts as the holdings that would move as they do: money, by member and asset."""
+        return self.system.sensitivities()[self.accounts]
+
+    def market_view(self) -> MarketView:
+        """What everyone can know now: prices, fundamentals, the yield curve and haircuts."""
+        return self.system.market.view()
+
+    def venue(self, asset: str | int) -> Venue[Any]:
+        """Where an asset trades, for its `tick` and its `lot`."""
+        return self.system.exchange.venue(self.asset_index(asset))
+
     def bought(self) -> tuple[Floats, Floats]:
         """The step's settled purchases less sales, in units and in money, by member and asset."""
         count = len(self.system.accounts)
@@ -202,7 +247,7 @@ class Population(Generic[SettingsT]):
         return accounts - int(self.accounts[0])
 
     def asset_index(self, asset: str | int) -> int:
-        """An asset's place in the market's arrays."""
+        """An asset's index in the market's arrays."""
         index = self.system.market.index
         if not isinstance(asset, str):
             return int(asset)

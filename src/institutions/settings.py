@@ -4,6 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from institutions.resolver.liquidation import Liquidation
+from institutions.resolver.pecking_order import PeckingOrder
 from instruments.terms import Amount, AssetName, Share, ShareRange, Terms, listed
 
 MOST_MEMBERS = 2_000_000
@@ -37,6 +39,11 @@ class PopulationSettings(Terms):
     ends within the first 2%, while a book's quotes arrive, orders that cannot wait go 2% later."""
     permissions: list[PermissionName] = Field([])
     """What the ledger would otherwise refuse."""
+    pecking_order: PeckingOrder | None = None
+    """Where it turns for cash, in order. By default, its type's order."""
+    liquidation: Liquidation | None = None
+    systemic: bool | None = None
+    """Whether its equity counts in the system's loss. By default, that of banks and funds does."""
 
     @model_validator(mode="after")
     def _one_for_each_member(self) -> Self:
@@ -68,3 +75,7 @@ class TakerSettings(PopulationSettings):
 
 class MakerSettings(PopulationSettings):
     sends_between: ShareRange = Field([0.0, 0.01])
+
+
+class SingleSettings(PopulationSettings):
+    count: int = Field(1, ge=0, le=1)

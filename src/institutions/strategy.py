@@ -1,39 +1,58 @@
-"""A rule of behaviour that a scenario can attach to any population."""
+"""One behaviour, which a scenario can give to any population."""
 
-import copy
-from collections.abc import Generator, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
-import numpy as np
-import simpy
-
-from clearing.clock import Phase
+from institutions.parts import Part
 from institutions.population import Population
-from instruments.terms import Terms
+
+if TYPE_CHECKING:
+    from institutions.resolver.intentions import Intentions
 
 
-class Strategy(Terms):
+class Fill(NamedTuple):
+    """One trade of one member."""
+
+    time: int
+    """Microseconds since the start."""
+    member: int
+    """Its index in the owner's arrays."""
+    asset: str
+    quantity: float
+    """Units bought, or sold if negative."""
+    price: float
+
+
+class Strategy(Part):
     """A type of strategy. Subclass it, give it a `type`, and override the steps that it takes.
 
     Its fields are its terms. It keeps state in attributes whose names begin with an underscore:
-    each run works on a copy of its own. In each phase it acts after its owner.
+    each run works on a copy of its own.
     """
 
-    type: ClassVar[str]
-    """The name by which a scenario asks for it."""
-    _stream: np.random.Generator
-
-    def start(self, owner: Population[Any]) -> None:
-        """At the opening, once the balance sheets are finished."""
+    in_section = "strategies"
+    acts_last: ClassVar[bool] = True
+    """Whether it acts after all populations, at moments of its own, or in its owner's turn."""
+    raises_own_cash: ClassVar[bool] = False
+    """Whether it meets its owner's calls itself, so that no pecking order applies by default."""
+    keeps_to_room: ClassVar[bool] = False
+    """Whether it shrinks its owner by `room`, so that the resolver sells for no constraint."""
+    asks_last_resort: ClassVar[bool] = False
+    """Whether it turns to a lender of last resort by itself."""
 
     def lend(self, owner: Population[Any]) -> None:
         """In the maturities phase: decide what to roll over."""
+
+    def state_intentions(self, owner: Population[Any], intentions: "Intentions") -> None:
+        """Just before funding: say what it wants, for its owner's resolver to net and carry out."""
 
     def fund(self, owner: Population[Any]) -> None:
         """In the funding phase: ask for loans, and offer them."""
 
     def trade(self, owner: Population[Any]) -> None:
         """In the trading phase: send orders."""
+
+    def on_fill(self, owner: Population[Any], fill: Fill) -> None:
+        """For each trade of a member, whoever sent the order, in the phase in which it settles."""
 
     def review(self, owner: Population[Any]) -> None:
         """After the step's defaults: act on the close."""
@@ -42,45 +61,8 @@ class Strategy(Terms):
         """What it adds to the run's summary. Figures of one name add up."""
         return {}
 
-    @property
-    def random(self) -> np.random.Generator:
-        """A stream of its own, which depends on the seed, its owner's key and its own alone."""
-        return self._stream
 
-    def attached(self, owner: Population[Any], key: str) -> Self:
-        """The copy that one run works on."""
-        own = copy.deepcopy(self)
-        own._stream = owner.stream(f"strategy {key}")
-        return own
+class CoreStrategy(Strategy):
+    """A strategy that presets are made of. It acts in its owner's turn."""
 
-    if not TYPE_CHECKING:
-
-        def __setattr__(self, name: str, value: Any) -> None:
-            if not name.startswith("_"):
-                raise AttributeError(f"a strategy's terms are fixed: keep state in self._{name}")
-            super().__setattr__(name, value)
-
-
-def follow(
-    owner: Population[Any], strategies: Mapping[str, Strategy]
-) -> Generator[simpy.Event, None, None]:
-    """The SimPy process of one population's strategies."""
-    clock = owner.system.clock
-    phases = {
-        "lend": Phase.MATURITIES,
-        "fund": Phase.FUNDING,
-        "trade": Phase.TRADING,
-        "review": Phase.AUDIT,
-    }
-    timing = {key: owner.stream(f"timing of strategy {key}") for key in strategies}
-    while True:
-        for hook, phase in phases.items():
-            yield clock.next(phase)
-            # To the back of this moment's queue, and so behind every population.
-            yield clock.at(clock.now)
-            for key, strategy in strategies.items():
-                if phase is Phase.TRADING:
-                    owner.time_orders(timing[key])
-                getattr(strategy, hook)(owner)
-            if phase is Phase.TRADING:
-                owner.time_orders(None)
+    acts_last = False

@@ -59,6 +59,8 @@ class Contract(Terms):
     residual: ClassVar[bool] = False
     """True of a funded share in the borrower's net assets. It is capital, and is paid back only
     through `redeem`."""
+    fund_share: ClassVar[bool] = False
+    """True of a claim that a pecking order counts among fund shares, though it is held at par."""
 
     seniority: int = Field(1, ge=0, le=9)
     """Rank of an unsecured claim on a failed borrower: 0 is paid first."""

@@ -42,6 +42,7 @@ class MoneyFundShare(Loan):
     """A share redeemable at par. A fund that can no longer cover them has broken the buck."""
 
     type = "money_fund_share"
+    fund_share = True
 
 
 class InterbankLoan(Loan):

@@ -27,18 +27,22 @@ if TYPE_CHECKING:
     from clearing.order_book.book import BUY as BUY
     from clearing.order_book.book import SELL as SELL
     from clearing.order_book.book import OrderBook as OrderBook
-    from clearing.trading.schedules import Demand as Demand
-    from clearing.trading.schedules import Schedule as Schedule
+    from clearing.venues.schedules import Demand as Demand
+    from clearing.venues.schedules import Schedule as Schedule
     from clearing.venues.venue import NO_ORDER as NO_ORDER
     from clearing.venues.venue import Close as Close
     from clearing.venues.venue import Fills as Fills
     from clearing.venues.venue import Orders as Orders
     from clearing.venues.venue import Venue as Venue
+    from institutions.constraints.constraint import Constraint as Constraint
+    from institutions.constraints.constraint import Relief as Relief
     from institutions.population import Population as Population
+    from institutions.resolver.intentions import Intentions as Intentions
     from institutions.risk.backtest import backtest_var as backtest_var
     from institutions.risk.var import expected_shortfall as expected_shortfall
     from institutions.risk.var import value_at_risk as value_at_risk
     from institutions.settings import PopulationSettings as PopulationSettings
+    from institutions.strategy import Fill as Fill
     from institutions.strategy import Strategy as Strategy
     from instruments.contracts import Contract as Contract
     from instruments.contracts import Contracts as Contracts

@@ -1,11 +1,10 @@
 """From a plan to the opening state: accounts, markets, populations and their contracts."""
 
-from functools import reduce
-from operator import or_
+from typing import Any
 
 import numpy as np
 
-from clearing.bookkeeping.accounts import OUTSIDE, Accounts, Permission
+from clearing.bookkeeping.accounts import OUTSIDE, Accounts
 from clearing.bookkeeping.batch import CASH
 from clearing.bookkeeping.ledger import DUST, LedgerError
 from clearing.clock import Clock
@@ -13,9 +12,12 @@ from clearing.columns import ratio
 from clearing.credit.collateral import lending_values
 from clearing.market_data.market import Asset, Market
 from clearing.system import System
-from institutions.banking.held_to_maturity import CarriedAtCost
-from institutions.opening import open_contracts
-from institutions.strategy import follow
+from institutions.assembly import Assembly
+from institutions.openings.contracts import open_contracts
+from institutions.openings.held_to_maturity import CarriedAtCost
+from institutions.parts import Observer
+from institutions.population import Population
+from institutions.resolver.deadlines import LastTry
 from instruments.errors import InputError
 from instruments.margin_accounts import VariationMargin
 from marketsim.opening_warnings import (
@@ -23,6 +25,7 @@ from marketsim.opening_warnings import (
     never_closed_out,
     unasked_methods,
     unfelt_shocks,
+    unreachable_facilities,
     warn_of_unrest,
 )
 from marketsim.scenario.plugin_errors import files_of
@@ -34,7 +37,7 @@ from marketsim.venue_watch import VenueWatch
 def set_stage(plan: Plan, seed: int) -> Stage:
     settings, accounts, groups = plan.settings, Accounts(), {}
     for key, (kind, terms) in plan.populations.items():
-        granted = reduce(or_, (Permission[p.upper()] for p in terms.permissions), kind.permissions)
+        granted = plan.compositions[key].permissions
         groups[key] = accounts.add(terms.member_names(key), kind.type, granted)
     clock = Clock(settings.step_length, settings.steps_per_year)
     assets = {name: Asset(each.security, each.haircut) for name, each in plan.assets.items()}
@@ -55,38 +58,44 @@ def set_stage(plan: Plan, seed: int) -> Stage:
         for warning in (*plan.given.warnings, *unfelt_shocks(plan, plan.given)):
             system.journal.warn(warning)
 
-    for population in populations.values():
-        population.open_assets()
+    assemblies = _assemble(stage, plan)
+    for assembly in assemblies:
+        assembly.open("open_assets")
     for population in populations.values():
         if population.settings.held_to_maturity:
             clock.env.process(CarriedAtCost(population).process())
     for contract in plan.contracts.values():
         _open_contract(stage, contract)
-    for population in populations.values():
-        population.open_borrowing()
-    for population in populations.values():
-        population.open_capital()
+    for stage_of_opening in ("open_borrowing", "open_capital"):
+        for assembly in assemblies:
+            assembly.open(stage_of_opening)
     _post_variation_margin(system)
     system.value_contracts()
     market.outstanding = -system.ledger.positions[OUTSIDE]
-    for population in populations.values():
-        population.start()
-    _start_strategies(stage, plan)
+    for assembly in assemblies:
+        assembly.start()
+    for assembly in assemblies:
+        assembly.start_last()
     system.defaults.start()
     idle = *idle_benchmarks(plan, market.view()), *never_closed_out(plan), *unasked_methods(plan)
-    for warning in idle:
+    for warning in (*plan.warnings, *idle, *unreachable_facilities(plan, stage)):
         system.journal.warn(warning)
-    warn_of_unrest(stage)
+    warn_of_unrest(stage, plan)
     return stage
 
 
-def _start_strategies(stage: Stage, plan: Plan) -> None:
+def _assemble(stage: Stage, plan: Plan) -> list[Assembly]:
+    """Give each population its parts and its resolver."""
+    peers: dict[str, list[Population[Any]]] = {}
     for key, owner in stage.populations.items():
-        if own := {name: each.attached(owner, name) for name, each in plan.strategies[key].items()}:
-            stage.strategies[key] = own
-            for strategy in own.values():
-                strategy.start(owner)
-            stage.system.clock.env.process(follow(owner, own))
+        stage.assemblies[key] = Assembly(owner, plan.compositions[key])
+        for observer in owner.parts_of(Observer):
+            peers.setdefault(observer.type, []).append(owner)
+            observer.join(peers[observer.type])
+    assemblies = list(stage.assemblies.values())
+    resolvers = [each.resolver for each in assemblies]
+    stage.system.before_missed_calls = LastTry(stage.system, resolvers)
+    return assemblies
 
 
 def _open_contract(stage: Stage, contract: ContractPlan) -> None:

@@ -6,11 +6,18 @@ from clearing.bookkeeping.accounts import OUTSIDE, Permission
 from clearing.bookkeeping.ledger import TOLERANCE
 from clearing.credit.margin import Margin
 from clearing.system import System
+from institutions.authorities.central_bank import AssetPurchases, LastResortLending
+from institutions.constraints.constraint import Constraint
+from institutions.strategies.collateral_buffer import BufferKeeping
+from institutions.strategies.sponsors import Sponsor
+from institutions.strategy import Strategy
 from instruments.arrays import Ints
 from instruments.swaps import InterestRateSwap
 from instruments.view import MarketView
+from marketsim.scenario.plugin_errors import files_of
 from marketsim.scenario.schema import Plan
 from marketsim.scenario.table_settings import GivenBanks
+from marketsim.script.institution_events import CutLine, Withdrawal
 from marketsim.script.market_events import FundamentalShock
 from marketsim.script.stage import Stage
 
@@ -58,13 +65,63 @@ def unasked_methods(plan: Plan) -> list[str]:
     return said
 
 
-def warn_of_unrest(stage: Stage) -> None:
+def unreachable_facilities(plan: Plan, stage: Stage) -> list[str]:
+    """Lenders of last resort, and sponsors, that those whom they are meant for cannot draw on."""
+    said = []
+    for key, owner in stage.populations.items():
+        resolver = stage.assemblies[key].resolver
+        asked = "sponsor" in resolver.order or owner.parts_of(BufferKeeping)
+        if owner.parts_of(Sponsor) and not asked:
+            said.append(f'the sponsor of {key} is never asked: add "sponsor" to its pecking_order')
+        buys = any(each.buys for each in owner.parts_of(AssetPurchases))
+        for facility in owner.parts_of(LastResortLending):
+            borrowers = sorted(set(facility.borrowers) - {key})
+            if not (borrowers and facility.collateral):
+                if borrowers or facility.collateral or not buys:
+                    said.append(f"{key} can lend to nobody: give it `borrowers` and `collateral`")
+                continue
+            for name in filter(stage.populations.__contains__, borrowers):
+                if why := _why_not_borrowing(plan, stage, name, facility):
+                    said.append(f"{name} cannot borrow from {key}: {why}")
+    return said
+
+
+def _why_not_borrowing(plan: Plan, stage: Stage, key: str, facility: LastResortLending) -> str:
+    system, owner, resolver = stage.system, stage.populations[key], stage.assemblies[key].resolver
+    strategies = owner.parts_of(Strategy)
+    by_itself = [each for each in strategies if each.asks_last_resort]
+    # What a plug-in asks for cannot be known.
+    may_ask = any(files_of(type(each)) for each in (owner, *strategies)) or by_itself
+    if "central_bank" not in resolver.order and (resolver.raises_cash or not may_ask):
+        return 'it never asks, so give it a pecking_order that has "central_bank"'
+    assets = [system.market.index[name] for name in facility.collateral]
+    if not np.any(system.ledger.positions[owner.accounts][:, assets] > 0):
+        return f"it opens with no {' or '.join(facility.collateral)} to pledge"
+    table, rows = system.contracts, system.graph.debts_of(owner.accounts)
+    lenders = table.lender[rows[table.funded[rows]]]
+    cut_off = any(isinstance(e, Withdrawal | CutLine) and e.enabled for e in plan.events.values())
+    only_outside = np.all(lenders[~system.funding.last_resort[lenders]] == OUTSIDE)
+    if any(each.keeps_to_room for each in by_itself) and only_outside and not cut_off:
+        return (
+            "the rest of the world lends whatever it asks, so give it a `lender` with limits, or "
+            "script a withdrawal or a cut_line"
+        )
+    return ""
+
+
+def warn_of_unrest(stage: Stage, plan: Plan) -> None:
     """A system that is in trouble before any shock would pass its failures off as contagion."""
     system, table, ledger = stage.system, stage.system.contracts, stage.system.ledger
     doomed = system.defaults.insolvent() & ~system.accounts.may(Permission.NEGATIVE_EQUITY)
     _warn(system, np.flatnonzero(doomed), "insolvent at the opening")
     breach = system.defaults.in_breach() & ~doomed
     _warn(system, np.flatnonzero(breach), "below the minimum capital at the opening")
+    for key, assembly in stage.assemblies.items():
+        for entry, part in zip(plan.compositions[key].entries, assembly.parts, strict=True):
+            if isinstance(part, Constraint) and part.acts and entry.written is not None:
+                acting = assembly.owner.accounts[part.must_act(assembly.owner)]
+                state = f"below the acting level of its constraint {entry.name} at the opening"
+                _warn(system, acting[~(doomed | breach)[acting]], state)
     rows, shortfalls = Margin(ledger).shortfalls()
     lacking = np.bincount(table.pair[rows], shortfalls, table.pairs)[table.pair[rows]]
     short = np.unique(table.borrower[rows][lacking > TOLERANCE * ledger.size[table.borrower[rows]]])

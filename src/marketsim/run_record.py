@@ -26,7 +26,7 @@ class RunRecord:
         self._summary = RunningSummary(stage)
         self._assumptions = [
             *(plan.given.assumptions if plan.given else ()),
-            *(said for each in stage.populations.values() for said in each.assumptions()),
+            *(said for each in stage.assemblies.values() for said in each.assumptions()),
         ]
         self._fingerprint = Fingerprint(stage.system)
         # A user's figure may read the tables, even if they are then dropped.

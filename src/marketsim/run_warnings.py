@@ -3,8 +3,8 @@
 import numpy as np
 
 from clearing.bookkeeping.accounts import OUTSIDE
-from clearing.failure.defaults import SCRIPTED, Failure
 from clearing.failure.estates import CREDITORS_CAUSE
+from clearing.failure.regime import SCRIPTED, Failure
 from instruments.arrays import Floats
 from marketsim.formatting import brief, listed, number, plural
 from marketsim.script.stage import Stage

@@ -80,8 +80,8 @@ class Simulation:
         self._after_script = Bookmark(self.clock)
         for warning in (said for event in events for said in self._cut_short(event)):
             self.system.journal.warn(warning)
-        for population in self.populations.values():
-            self.env.process(population.process())
+        for assembly in stage.assemblies.values():
+            assembly.start_processes()
         self.env.process(Liquidator(settings.bankruptcy, self.system).process())
 
     @property

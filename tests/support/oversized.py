@@ -10,7 +10,7 @@ import polars as pl
 import xlsxwriter
 
 import marketsim
-from institutions.opening import choose
+from institutions.openings.contracts import choose
 from marketsim.inputs.stress_tables import read_banking_system as read
 from saving import Xml, ods, unzipped, xls, xlsx
 from tiny import asset, holder, loan, world

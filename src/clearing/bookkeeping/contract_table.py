@@ -21,8 +21,8 @@ UNSECURED = NO_ONE
 class ContractTable:
     """A row is a relationship on fixed terms, whose notional may be drawn and repaid.
 
-    Rows are never removed, so a row's number names its contract for the whole run. The columns
-    that hold wealth (notional, price, pledged) are read-only: the ledger alone changes them.
+    Rows are never removed, so a row's number names its contract for the whole run. Every column
+    is read-only. The ledger alone changes those that hold wealth, and `amend` changes the terms.
     """
 
     kind: Ints
@@ -65,7 +65,7 @@ class ContractTable:
     pair: Ints
     """One number for all contracts from one lender to one borrower."""
 
-    WEALTH = ("notional", "price", "pledged")
+    _FIXED = ("notional", "price", "pledged", "kind", "lender", "borrower", "pair", "live")
 
     def __init__(self, market: Callable[[], MarketView], institutions: Sequence[str]) -> None:
         self.market, self._institutions = market, institutions
@@ -140,31 +140,38 @@ class ContractTable:
         return np.array([known[key] for key in keys], dtype=np.int64)
 
     def terms(self, kind: type[Contract]) -> Mapping[str, NDArray[Any]]:
-        """The whole columns as a type sees them. Its parties may agree to change a term here."""
+        """The whole columns, under the names that a type has for them."""
         own = self._own[self.types.index(kind)]
         return self.columns | {term: self.columns[name] for term, name in own.items()}
 
-    def capital(self, equity: Floats) -> Floats:
-        """Each account's equity, with the shares that it has issued as contracts."""
-        if not any(kind.residual for kind in self.types):
-            return equity
-        return equity + np.bincount(self.borrower, self.value * self.residual, len(equity))
+    def amend(self, rows: Ints | Bools, **terms: ArrayLike) -> None:
+        """Change terms of these contracts. Their parties and their amounts cannot be amended."""
+        for term, values in terms.items():
+            if term in self._FIXED:
+                raise ValueError(f"{term} is not a term that can be amended")
+            self.columns[term][rows] = values
+
+    def call_in(self, rows: Ints, amounts: Floats) -> None:
+        """Add to what lenders have asked back, or take from it if negative."""
+        due = self.columns["due"]
+        np.add.at(due, rows, amounts)
+        due[rows] = np.maximum(due[rows], 0.0)
 
     def end(self, rows: Ints) -> None:
         if np.any(self.notional[rows]) or np.any(self.pledged[rows]):
             raise ValueError("a contract ends only when nothing is owed or pledged under it")
-        self.live[rows] = self.drawable[rows] = False
+        self.columns["live"][rows] = self.columns["drawable"][rows] = False
         self._changed()
 
     def fix_rates(self, rows: Ints) -> None:
         """Start a new term at today's rate."""
         market, term = self.market(), self.term[rows]
-        self.rate[rows] = market.rate + self.spread[rows]
-        self.matures[rows] = np.where(term > 0, market.step + term, NEVER)
+        self.columns["rate"][rows] = market.rate + self.spread[rows]
+        self.columns["matures"][rows] = np.where(term > 0, market.step + term, NEVER)
 
     def fix_haircuts(self, rows: Ints) -> None:
         rows = rows[(self.collateral[rows] != UNSECURED) & ~self.fixed_haircut[rows]]
-        self.haircut[rows] = self.market().haircuts[self.collateral[rows]]
+        self.columns["haircut"][rows] = self.market().haircuts[self.collateral[rows]]
 
     def strictest_first(self, rows: Ints) -> Ints:
         """The order that sorts these rows by the time that they allow for meeting a call."""
@@ -247,7 +254,7 @@ class ContractTable:
             column = np.concatenate([old, new.get(name, np.zeros(count, old.dtype))])
             self.columns[name] = column
             if name in ContractTable.__annotations__:
-                setattr(self, name, read_only(column) if name in self.WEALTH else column)
+                setattr(self, name, read_only(column))
         self._changed()
         return np.arange(first, first + count)
 

@@ -40,7 +40,7 @@ class ExposureGraph:
         """End lending relationships: nothing more is lent, and nothing rolls over."""
         rows, table = self.debts_of(borrowers), self._contracts
         rows = rows[np.isin(table.lender[rows], lenders) & table.funded[rows]]
-        table.drawable[rows] = table.rolls_over[rows] = False
+        table.amend(rows, drawable=False, rolls_over=False)
         return rows
 
     def _synced(self) -> "nx.MultiDiGraph[int]":

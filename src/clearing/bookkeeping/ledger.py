@@ -77,6 +77,8 @@ class Ledger:
             accounts.may(Permission.SHORT)[:, None], len(assets), axis=1
         )
         self.may_go_negative[:, CASH] = accounts.may(Permission.OVERDRAFT)
+        self.writes_down_debts = False
+        """Whether debts are revalued while their borrowers carry on, as in a stress test."""
         self._sheet: BalanceSheet | None = None
 
     def batch(self, cause: str) -> Batch:
@@ -96,6 +98,20 @@ class Ledger:
         if self._sheet is None:
             self._sheet = self.count_balance_sheet()
         return self._sheet
+
+    def capital(self) -> Floats:
+        """What each account can lose before its creditors do. Every rule reads capital here.
+
+        It is equity, with the shares that the account has issued as contracts, and without any
+        gain from the writing down of its own debts.
+        """
+        table, equity = self.contracts, self.balance_sheet().equity
+        if self.writes_down_debts:
+            gains = (table.notional - table.value) * table.funded
+            return equity - total(table.borrower, gains, len(equity))
+        if not any(kind.residual for kind in table.types):
+            return equity
+        return equity + total(table.borrower, table.value * table.residual, len(equity))
 
     def count_balance_sheet(self) -> BalanceSheet:
         """Add up every holding and contract afresh."""
@@ -128,7 +144,7 @@ class Ledger:
         if batch.resizes:
             if np.count_nonzero(table.due):
                 due = table.due + np.minimum(notional - table.notional, 0.0)
-                np.minimum(np.maximum(due, 0.0), notional, out=table.due)
+                np.minimum(np.maximum(due, 0.0), notional, out=table.columns["due"])
             table.columns["notional"][:] = notional
             self.lent += lent
             self.owed += owed
@@ -206,8 +222,8 @@ class Ledger:
         live = self.contracts.live
         change = np.zeros(len(live))
         for each in changes:
-            if (place := kernels.add_changes(each.rows, each.amounts, live, change)) != SOUND:
-                if not 0 <= (row := each.rows[place]) < len(live):
+            if (index := kernels.add_changes(each.rows, each.amounts, live, change)) != SOUND:
+                if not 0 <= (row := each.rows[index]) < len(live):
                     raise LedgerError(f"{self._when()}: {batch.cause}: no such contract")
                 raise self._refusal(batch, row, "has ended, or its change is not a number")
         return change

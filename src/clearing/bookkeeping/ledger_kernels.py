@@ -83,12 +83,12 @@ def post(
 
 @kernel
 def add_changes(rows: Ints, amounts: Floats, live: Bools, change: Floats) -> int:
-    """Add amounts to the change of each contract; or return the place of one that cannot be."""
+    """Add amounts to the change of each contract; or return the index of one that cannot be."""
     sums = np.zeros(change.shape)
-    for place in range(len(rows)):
-        row, amount = rows[place], amounts[place]
+    for index in range(len(rows)):
+        row, amount = rows[index], amounts[index]
         if not (0 <= row < len(live) and np.isfinite(amount) and (live[row] or amount == 0)):
-            return place
+            return index
         sums[row] += amount
     for row in range(len(change)):
         change[row] += sums[row]
@@ -110,10 +110,10 @@ def value_changes(
 ) -> None:
     """Add the value of changes in notional to a batch's running totals, by account."""
     claims, debts = np.zeros(moved.shape), np.zeros(moved.shape)
-    for place in range(len(rows)):
-        row = rows[place]
-        claims[lenders[row]] += amounts[place] * unit_values[row]
-        debts[borrowers[row]] += amounts[place] * unit_values[row]
+    for index in range(len(rows)):
+        row = rows[index]
+        claims[lenders[row]] += amounts[index] * unit_values[row]
+        debts[borrowers[row]] += amounts[index] * unit_values[row]
     for account in range(len(moved)):
         claim, debt = claims[account], debts[account]
         lender_gain[account] += claim

@@ -18,8 +18,8 @@ class PairNumbers:
     def of(self, lenders: Ints, borrowers: Ints) -> Ints:
         """Each pair's number, given out now if it has none."""
         keys = lenders.astype(np.int64) << 32 | borrowers
-        places = np.searchsorted(self._keys, keys)
-        new = np.unique(keys[np.append(self._keys, -1)[places] != keys])
+        indices = np.searchsorted(self._keys, keys)
+        new = np.unique(keys[np.append(self._keys, -1)[indices] != keys])
         at = np.searchsorted(self._keys, new)
         self._numbers = np.insert(self._numbers, at, len(self) + np.arange(len(new)))
         self._keys = np.insert(self._keys, at, new)

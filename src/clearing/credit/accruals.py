@@ -34,7 +34,7 @@ def pay_flows(ledger: Ledger, market: Market, calls: Calls, journal: Journal) ->
         # Close-out settles the derivatives of the failed, on whichever side they are.
         paying &= ~(derivatives & failed[table.lender])
         # A type may be valued by its time to maturity, so that moves no further than it must.
-        table.matures[derivatives & ~paying & (table.matures <= step)] = step + 1
+        table.amend(derivatives & ~paying & (table.matures <= step), matures=step + 1)
         early = table.ask("ends", derivatives & paying) != 0
         expiring = derivatives & (early | (table.matures <= step))
     flows = table.ask("flows", paying)
@@ -42,7 +42,7 @@ def pay_flows(ledger: Ledger, market: Market, calls: Calls, journal: Journal) ->
         for kind, rows in table.by_type(expiring):
             ledger.reprice(rows, table.unit_values(kind, rows), f"value of {kind.type}")
         flows += table.value * expiring
-        table.matures[expiring] = step
+        table.amend(expiring, matures=step)
     if len(negative := (table.funded & (flows < 0)).nonzero()[0]):
         less = np.maximum(flows[negative], -table.notional[negative])
         ledger.commit(ledger.batch("interest").resize(negative, less))

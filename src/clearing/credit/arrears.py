@@ -37,7 +37,6 @@ def _secured_claims(table: ContractTable, rows: Ints, payers: Ints, payees: Ints
     for asset in np.unique(assets).tolist():
         part, terms = assets == asset, Receivable(collateral=names[asset])
         claims[part] = table.between(terms, payees[part], payers[part], table.seniority[rows[part]])
-    table.arrears[claims] = True
-    for column in (table.haircut, table.fixed_haircut, table.at_par):
-        column[claims] = column[rows]
+    copied = {term: table.columns[term][rows] for term in ("haircut", "fixed_haircut", "at_par")}
+    table.amend(claims, arrears=True, **copied)
     return claims

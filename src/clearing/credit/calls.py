@@ -7,7 +7,7 @@ import numpy as np
 from clearing.bookkeeping.batch import CASH
 from clearing.bookkeeping.contract_table import UNSECURED
 from clearing.bookkeeping.ledger import TOLERANCE, Ledger
-from clearing.clock import Clock, Phase, Priority
+from clearing.clock import NEVER, Clock, Phase, Priority
 from clearing.columns import in_turn, pro_rata, total
 from clearing.credit.call_queue import CallQueue
 from clearing.credit.margin import Margin
@@ -38,17 +38,48 @@ class Calls:
         self._queues = self.margin_calls, self.repayments, self.variation_calls
         self.extra_grace: Floats = np.zeros(len(ledger.accounts))
         """Steps that each account has for paying, beyond those in its contracts."""
+        self.dealt_in: Ints = np.zeros(len(ledger.accounts), dtype=np.int64)
+        """The last step in which each fund has dealt its shares."""
+        self._deferred: Floats = np.zeros(0)
+        """By pair of parties, margin that need not be paid until it is called again."""
+        self.after_hours = False
+        """While it is set, new calls are too late for this step's cut-off."""
 
-    def owed(self) -> Floats:
-        """What each account has been called for and has not yet paid."""
+    def __bool__(self) -> bool:
+        """Whether any call is open."""
+        return any(self._queues)
+
+    def owed(self, by: int = NEVER) -> Floats:
+        """What each account has been called for and has not yet paid: in all, or by a time."""
         owed = np.zeros(len(self._ledger.accounts))
         for queue in filter(len, self._queues):
-            owed += total(queue.payers, queue.amounts, len(owed))
+            amounts = queue.amounts if by == NEVER else queue.amounts * (queue.deadlines <= by)
+            owed += total(queue.payers, amounts, len(owed))
         return owed
+
+    def first_deadlines(self) -> Ints:
+        """By account, when its most pressing call must be paid."""
+        first = np.full(len(self._ledger.accounts), NEVER)
+        for queue in filter(len, self._queues):
+            np.minimum.at(first, queue.payers, queue.deadlines)
+        return first
+
+    def defer(self, shares: Floats) -> None:
+        """Let each account put off a share of its calls for repayment and for collateral."""
+        table, margin, repayments = self._ledger.contracts, self.margin_calls, self.repayments
+        self._refresh()
+        waived = repayments.amounts * shares[repayments.payers]
+        table.call_in(repayments.keys, -waived)
+        repayments.amounts = repayments.amounts - waived
+        margin.amounts = margin.amounts * (1 - shares[margin.payers])
+        rows, shortfalls = self._margin.shortfalls()
+        lacking = total(table.pair[rows], shortfalls, table.pairs)
+        self._deferred = np.maximum(lacking - margin.called(table.pairs), 0.0)
 
     def call_margin(self) -> None:
         """Call for variation margin, and for what each borrower's free collateral cannot cover."""
         table, queue = self._ledger.contracts, self.margin_calls
+        self._deferred = self._deferred[:0]
         if np.count_nonzero(table.variation_margin):
             self._call_variation()
         if not len(queue) and not np.count_nonzero(table.collateral != UNSECURED):
@@ -79,14 +110,21 @@ class Calls:
         rows, amounts = rows[real], amounts[real]
         if (shares := table.residual[rows]).any():
             asked, money = rows[shares], (amounts * table.price[rows])[shares]
-            table.due[asked] += amounts[shares]
+            table.call_in(asked, amounts[shares])
             parties = table.borrower[asked], table.lender[asked]
             self._journal.note_by_pair("redemption_request", *parties, money, reason)
         self._demand(rows[~shares], amounts[~shares], reason, terms[~shares])
 
     def call_redemptions(self) -> None:
-        """Deal the shares that have been asked back, and call for their price."""
-        shares, claims, amounts = redeem(self._ledger, self._journal)
+        """Deal the shares that have been asked back, and call for their price.
+
+        A fund deals once in a step, so that its gate means what it says.
+        """
+        ledger, table, step = self._ledger, self._ledger.contracts, self._clock.step
+        dealing = (self.dealt_in < step) & ~ledger.accounts.failed
+        asking = table.residual & (table.due > 0) & dealing[table.borrower]
+        self.dealt_in[table.borrower[asking]] = step
+        shares, claims, amounts = redeem(ledger, self._journal, asking)
         self._demand(claims, amounts, "shares are redeemed", shares)
 
     def collect(self) -> None:
@@ -169,7 +207,7 @@ class Calls:
         if len(rows):
             table = self._ledger.contracts
             self.repayments.shrink_to(table.due, self._negligible())
-            np.add.at(table.due, rows, amounts)
+            table.call_in(rows, amounts)
             borrowers, lenders = table.borrower[rows], table.lender[rows]
             deadlines = self._deadlines(on_terms_of, borrowers)
             self.repayments.add(rows, borrowers, lenders, amounts, *deadlines)
@@ -184,7 +222,9 @@ class Calls:
         if not len(self.margin_calls):
             return np.zeros(0, dtype=np.int64), np.zeros(0)
         rows, shortfalls = self._margin.shortfalls()
-        self.margin_calls.shrink_to(total(table.pair[rows], shortfalls, table.pairs), negligible)
+        lacking = total(table.pair[rows], shortfalls, table.pairs)
+        lacking[: len(self._deferred)] -= self._deferred
+        self.margin_calls.shrink_to(lacking, negligible)
         return rows, shortfalls
 
     def _negligible(self) -> Floats:
@@ -195,7 +235,7 @@ class Calls:
         """When an unpaid call on each contract is fatal, and how much of the wait is default."""
         clock, table = self._clock, self._ledger.contracts
         cut_off = clock.time_of(Phase.CUT_OFF)
-        if cut_off < clock.now:
+        if cut_off < clock.now + self.after_hours:
             cut_off += clock.step_length
         steps = table.grace[rows] + self.extra_grace[payers]
         grace = np.rint(steps * clock.step_length).astype(np.int64)

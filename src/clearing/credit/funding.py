@@ -1,8 +1,10 @@
 """The money market: who rolls over, who withdraws, and who lends to whom."""
 
+from enum import IntEnum
+
 import numpy as np
 
-from clearing.bookkeeping.batch import CASH, Batch
+from clearing.bookkeeping.batch import CASH
 from clearing.bookkeeping.contract_table import UNSECURED
 from clearing.bookkeeping.graph import ExposureGraph
 from clearing.bookkeeping.ledger import TOLERANCE, Ledger
@@ -11,16 +13,32 @@ from clearing.clock import Clock
 from clearing.columns import by_rank, pro_rata, ratio, total
 from clearing.credit.arrears import keep_collateral
 from clearing.credit.calls import Calls
-from clearing.credit.collateral import lending_values, release, spare_collateral
-from clearing.credit.credit_terms import CreditTerms
+from clearing.credit.limits import Forbearance, LeverageLimits, Offers
+from clearing.credit.matching import draw_lines
 from clearing.journal import NOBODY, Journal
 from instruments.arrays import Bools, Floats, Ints
 
+NOT_USED = -1
+REFUSALS = (
+    "the lender has nothing on offer",
+    "the lender will take no more of this borrower",
+    "it has no free collateral",
+)
+
+
+class Facility(IntEnum):
+    """The kinds of credit line, in the order in which a borrower tries them by default."""
+
+    SECURED = 0
+    UNSECURED = 1
+    LAST_RESORT = 2
+
 
 class Funding:
-    """Institutions state their wishes during a phase, and all are matched together at its end.
+    """The one way to borrow. Offers and requests are made in a phase, and matched at its end.
 
-    So nobody is served first for being listed first: scarce cash is rationed pro rata.
+    So nobody is served first for being listed first: scarce cash is rationed pro rata. What is
+    left of the offers then stands for the rest of the step.
     """
 
     def __init__(
@@ -34,10 +52,15 @@ class Funding:
     ) -> None:
         self._clock, self._ledger, self._graph = clock, ledger, graph
         self._calls, self._journal, self._channels = calls, journal, channels
-        self.last_resort: Bools = np.zeros(len(ledger.accounts), dtype=bool)
-        """Lenders who are asked last, and only for urgent needs."""
-        self.terms = CreditTerms(len(ledger.accounts))
+        count = len(ledger.accounts)
+        self.last_resort: Bools = np.zeros(count, dtype=bool)
+        """Lenders who are asked only for urgent needs."""
+        self.ranks: Ints = np.tile(np.arange(len(Facility)), (count, 1))
+        """By borrower and facility, the turn in which it is tried, or `NOT_USED`."""
+        self.leverage_limits, self.forbearance = LeverageLimits(ledger), Forbearance(count)
         self._renewed: Ints = np.zeros(0, dtype=np.int64)
+        self._standing = self._no_offers = Offers(ledger)
+        self._matched_in = 0
         self._forget_wishes()
 
     def callable(self, rows: Ints) -> Ints:
@@ -93,15 +116,34 @@ class Funding:
         self._wanted[borrowers] += np.maximum(wanted, 0.0)
         self._urgent[borrowers] += np.clip(urgent, 0.0, np.maximum(wanted, 0.0))
 
+    def hold_back(self, borrowers: Ints, facility: Facility, amounts: Floats) -> None:
+        """Ask a facility for so much less, since sources that are preferred to it should pay."""
+        self._held_back[facility, borrowers] += amounts
+
     def offer(self, lenders: Ints, budgets: Floats | float) -> None:
-        """Offer up to so much in new loans, over existing lines."""
+        """Offer so much in new loans, over existing lines. One lender's offers add up."""
         self._wishes = True
-        self._budgets[lenders] = np.maximum(budgets, 0.0)
+        self._offers.budgets[lenders] += np.maximum(budgets, 0.0)
+        self._offers.made[lenders] = True
 
     def cap(self, rows: Ints, limits: Floats | float) -> None:
         """As a lender, add no more than so much to each line in this step."""
         self._wishes = True
-        self._caps.append((rows, limits))
+        self._offers.cap(rows, limits)
+
+    def limit_leverage(self, rows: Ints, multiples: Floats, friction: float) -> None:
+        """As a lender, let each line's borrower owe at most a multiple of its capital.
+
+        The excess is called in, but for the share `friction` of it.
+        """
+        table, limits = self._ledger.contracts, self.leverage_limits
+        limits.multiples[rows] = multiples
+        if len(rows := rows[~limits.met_by_schedule[table.borrower[rows]]]):
+            rows, excess = self.callable(rows), np.zeros(len(self.last_resort))
+            excess[table.borrower[rows]] = -limits.headroom(rows)
+            uncalled = (table.notional - table.due)[rows]
+            amounts = pro_rata(table.borrower[rows], uncalled, excess.clip(0.0) * (1 - friction))
+            self.withdraw(rows, amounts, "the borrower is over its credit limit")
 
     def pay_down(self, borrowers: Ints, amounts: Floats) -> None:
         """Repay credit lines early, dearest first."""
@@ -109,128 +151,169 @@ class Funding:
         self._surplus[borrowers] += np.maximum(amounts, 0.0)
 
     def match(self) -> None:
-        """Lend against collateral, then unsecured, then as a last resort; then pay calls."""
-        table = self._ledger.contracts
+        """Lend to each borrower by its own order of facilities; then pay calls."""
+        table, step = self._ledger.contracts, self._clock.step
+        if np.count_nonzero(table.due):
+            # A private lender that is asking for its money back lends no more on that line today.
+            self.cap(np.flatnonzero((table.due > 0) & ~self.last_resort[table.lender]), 0.0)
+        earlier = self._standing if self._matched_in == step else self._no_offers
+        self._matched_in = step
         if not self._wishes:
+            self._standing = earlier
             self._calls.collect()
             return
+        self._standing = self._offers
         self._wanted[self._wanted <= TOLERANCE * self._ledger.size] = 0.0
         if self._wanted.any():
-            lines = self._graph.lines_to(np.flatnonzero(self._wanted))
-            caps = np.where((table.due > 0) & ~self.last_resort[table.lender], 0.0, np.inf)
-            for rows, limits in self._caps:
-                caps[rows] = np.minimum(caps[rows], np.maximum(limits, 0.0))
-            private = lines[~self.last_resort[table.lender[lines]]]
-            secured = table.collateral[private] != UNSECURED
-            got = self._lend(private[secured], self._wanted, caps)
-            got += self._lend(private[~secured], self._wanted - got, caps)
-            unmet = self._urgent - got
-            self._note_refusals(private, unmet, caps)
-            self._lend(lines[self.last_resort[table.lender[lines]]], unmet, caps)
+            self._meet_requests()
+        if earlier is not self._no_offers:
+            self._standing.inherit(earlier)
         self._calls.collect()
         self.repay_now(np.arange(len(self._surplus)), self._surplus)
         self._forget_wishes()
 
-    def _lend(self, rows: Ints, needs: Floats, caps: Floats) -> Floats:
-        """Draw on these lines, and return what each account has borrowed."""
+    def borrow_now(self, needs: Floats, facility: Facility) -> Floats:
+        """Draw on the standing offers for urgent needs. Needs and loans are by account."""
+        needs = needs * (needs > TOLERANCE * self._ledger.size)
+        lines = self.lines(np.flatnonzero(needs * (self.ranks[:, facility] != NOT_USED)), facility)
+        return self._lend(lines, needs, needs > 0, self._unpromised())
+
+    def supply(self, lines: Ints, wanted: Floats | None = None) -> Floats:
+        """The most that each line will add now, within the standing offers and limits.
+
+        These are lines on which the lender has agreed to lend as the borrower trades. So one that
+        has made no offer lends what it can pay. Without `wanted`, a lender's budget is split
+        equally among its lines, and limits on leverage are left to the borrower's schedule.
+        """
+        ledger, table, offers = self._ledger, self._ledger.contracts, self._standing
+        lenders = table.lender[lines]
+        room = np.where(table.rolls_over[lines] & table.live[lines], np.inf, 0.0)
+        if offers.caps:
+            room = np.minimum(room, offers.room()[lines])
+        if wanted is not None:
+            room = np.minimum(np.minimum(room, wanted), self.leverage_limits.room(lines))
+        limited = ~ledger.may_go_negative[:, CASH] | ledger.accounts.failed
+        if not (limited | (offers.made & (offers.budgets < np.inf)))[lenders].any():
+            return room
+        budgets = np.minimum(np.where(offers.made, offers.budgets, np.inf), self._unpromised())
+        if wanted is not None:
+            return pro_rata(lenders, room, budgets)
+        shares: Floats = budgets[lenders] / np.bincount(lenders, room > 0).clip(1)[lenders]
+        return np.minimum(room, shares)
+
+    def grant(self, lines: Ints, changes: Floats) -> Floats:
+        """Cut changes in such lines to what lenders will lend, and borrowers can repay.
+
+        The lenders' budgets are charged. It is for the borrower to post the changes.
+        """
         ledger, table = self._ledger, self._ledger.contracts
-        count, width = ledger.positions.shape
-        budgets = np.minimum(self._budgets, ledger.spendable())
-        open_lines = (needs[table.borrower[rows]] > 0) & (budgets[table.lender[rows]] > 0)
-        rows = rows[open_lines & (caps[rows] > 0)]
-        if not len(rows):
-            return np.zeros(count)
-        # An empty line starts a new term when it is drawn.
-        table.fix_haircuts(rows[table.notional[rows] == 0])
-        lenders, borrowers = table.lender[rows], table.borrower[rows]
-        secured = table.collateral[rows] != UNSECURED
-        cells = np.where(secured, borrowers * width + table.collateral[rows], count * width)
-        worth = np.where(secured, lending_values(table, rows, ledger.prices), 1.0)
-        spare = np.append(spare_collateral(ledger), np.inf)
+        lent, repaid = np.maximum(changes, 0.0), np.clip(-changes, 0.0, table.notional[lines])
+        if np.count_nonzero(lent):
+            lent = self.supply(lines, lent)
+            if self._standing is not self._no_offers:
+                self._standing.budgets -= total(table.lender[lines], lent, len(self.last_resort))
+        borrowers = table.borrower[lines]
+        if not ledger.may_go_negative[:, CASH][borrowers].all():
+            repaid = pro_rata(borrowers, repaid, ledger.spendable())
+        return lent - repaid
 
-        lent, room, left = np.zeros(len(rows)), caps[rows], needs.copy()
-        negligible = TOLERANCE * ledger.size[borrowers]
-        # Each round uses up a borrower's need or collateral, a line, or a lender's budget.
-        while True:
-            asked = np.minimum(room - lent, np.minimum(left[borrowers], budgets[lenders]))
-            asked = worth * pro_rata(cells, ratio(np.maximum(asked, 0.0), worth), spare)
-            given = pro_rata(lenders, pro_rata(borrowers, asked, left), budgets)
-            if not np.any(given > negligible):
-                break
-            lent += given
-            left -= total(borrowers, given, count)
-            budgets = budgets - total(lenders, given, count)
-            spare -= total(cells, ratio(given, worth), len(spare))
-        drawn = lent > 0
-        if drawn.any():
-            batch = ledger.batch("borrowing").lend(rows[drawn], lent[drawn])
-            self._pledge(batch, rows[drawn & secured], lent[drawn & secured])
-            ledger.commit(batch)
-            self._budgets -= total(lenders, lent, count)
-            self._note_loans(rows[drawn], lent[drawn])
-        return total(borrowers, lent, count)
-
-    def _pledge(self, batch: Batch, rows: Ints, lent: Floats) -> None:
-        """Secure new loans, refinancing recalled ones where it is their collateral that is used."""
+    def repay_now(self, borrowers: Ints, amounts: Floats, debts: Bools | None = None) -> None:
+        """As `pay_down`, without waiting. `debts` marks the contracts, if not its credit lines."""
+        if not amounts.any():
+            return
         ledger, table = self._ledger, self._ledger.contracts
-        units = lent / lending_values(table, rows, ledger.prices)
-        batch.pledge(rows, units)
-        for asset in np.unique(table.collateral[rows]).tolist():
-            part = table.collateral[rows] == asset
-            borrowers, count = table.borrower[rows[part]], len(ledger.accounts)
-            used = total(borrowers, units[part], count)
-            release(ledger, batch, asset, used, ratio(total(borrowers, lent[part], count), used))
+        cash = np.minimum(total(borrowers, amounts, len(ledger.accounts)), ledger.spendable())
+        debts = table.drawable if debts is None else debts
+        rows = np.flatnonzero(debts & (cash[table.borrower] > 0) & (table.notional > 0))
+        if len(rows := self.callable(rows)):
+            repaid = by_rank(table.borrower[rows], -table.spread[rows], table.notional[rows], cash)
+            ledger.commit(ledger.batch("repayment").repay(rows, repaid))
 
-    def _note_loans(self, rows: Ints, lent: Floats) -> None:
+    def last_resort_debt(self) -> Floats:
+        """What each account owes lenders of last resort."""
+        table, rows = self._ledger.contracts, self._graph.claims_of(self.last_resort.nonzero()[0])
+        owed = table.notional[rows] * table.drawable[rows]
+        return total(table.borrower[rows], owed, len(self.last_resort))
+
+    def lines(self, borrowers: Ints, facility: Facility) -> Ints:
+        lines = self._graph.lines_to(borrowers)
+        return np.extract(self._facilities(lines) == facility, lines)
+
+    def refusals(self, lines: Ints, cash: Floats | None = None) -> Ints:
+        """For each line, which of the `REFUSALS` says why it adds no more."""
+        ledger, table = self._ledger, self._ledger.contracts
+        budgets = np.minimum(self._standing.budgets, self._unpromised() if cash is None else cash)
+        lenders = table.lender[lines]
+        capped = (self._room(lines) < np.inf) | (table.collateral[lines] == UNSECURED)
+        return np.where(budgets[lenders] <= TOLERANCE * ledger.size[lenders], 0, 2 - capped)
+
+    def _meet_requests(self) -> None:
+        ledger, table = self._ledger, self._ledger.contracts
+        lines = self._graph.lines_to(np.flatnonzero(self._wanted))
+        facilities, got = self._facilities(lines), np.zeros(len(self._wanted))
+        ranks = self.ranks[table.borrower[lines], facilities]
+        for rank in range(len(Facility)):
+            for facility in Facility:
+                public = facility is Facility.LAST_RESORT
+                if public and rank == len(Facility) - 1:
+                    private = (facilities != facility) & (ranks != NOT_USED)
+                    unmet = self._urgent - got - self._held_back[:facility].max(axis=0)
+                    self._note_refusals(lines[private], unmet)
+                if len(rows := lines[(ranks == rank) & (facilities == facility)]):
+                    needs = (self._urgent if public else self._wanted) - got
+                    needs -= self._held_back[facility]
+                    got += self._lend(rows, needs, self._urgent > 0, ledger.spendable())
+
+    def _facilities(self, lines: Ints) -> Ints:
         table = self._ledger.contracts
-        borrowers, lenders = table.borrower[rows], table.lender[rows]
-        public = self.last_resort[lenders]
-        for kind, part in (
-            ("last_resort_loan", public),
-            ("borrowing", ~public & (self._urgent[borrowers] > 0)),
-        ):
-            self._journal.note_by_pair(
-                kind, borrowers[part], lenders[part], lent[part], "short of cash"
-            )
+        private = np.where(table.collateral[lines] == UNSECURED, Facility.UNSECURED, 0)
+        return np.where(self.last_resort[table.lender[lines]], Facility.LAST_RESORT, private)
 
-    def _note_refusals(self, rows: Ints, unmet: Floats, caps: Floats) -> None:
+    def _room(self, lines: Ints) -> Floats:
+        return np.minimum(self._standing.room()[lines], self.leverage_limits.room(lines))
+
+    def _unpromised(self) -> Floats:
+        """Cash that each working account has beyond its own calls."""
+        spare = np.maximum(self._ledger.spendable() - self._calls.owed(), 0.0)
+        return np.where(self._ledger.accounts.failed, 0.0, spare)
+
+    def _lend(self, lines: Ints, needs: Floats, urgent: Bools, cash: Floats) -> Floats:
+        """Draw on these lines, and return what each account has borrowed."""
+        ledger, table, offers = self._ledger, self._ledger.contracts, self._standing
+        budgets = np.minimum(offers.budgets, cash)
+        rows, lent = draw_lines(ledger, lines, self._room(lines), needs, budgets)
+        borrowers, lenders = table.borrower[rows], table.lender[rows]
+        if len(rows):
+            offers.budgets -= total(lenders, lent, len(needs))
+            public = self.last_resort[lenders]
+            for kind, part in (
+                ("last_resort_loan", public),
+                ("borrowing", ~public & urgent[borrowers]),
+            ):
+                parties = borrowers[part], lenders[part]
+                self._journal.note_by_pair(kind, *parties, lent[part], "short of cash")
+        return total(borrowers, lent, len(needs))
+
+    def _note_refusals(self, rows: Ints, unmet: Floats) -> None:
         ledger, table = self._ledger, self._ledger.contracts
         short = unmet > TOLERANCE * ledger.size
         if not short.any():
             return
         rows = rows[short[table.borrower[rows]]]
+        short &= (self.ranks[:, : Facility.LAST_RESORT] != NOT_USED).any(axis=1)
         alone = np.setdiff1d(np.flatnonzero(short), table.borrower[rows])
         reason = "it has no credit line from a private lender"
         self._journal.note("funding_refused", alone, NOBODY, unmet[alone], reason)
-        budgets = np.minimum(self._budgets, ledger.spendable())
-        unwilling = budgets[table.lender[rows]] <= TOLERANCE * ledger.size[table.lender[rows]]
-        capped = (caps[rows] < np.inf) | (table.collateral[rows] == UNSECURED)
-        told = np.zeros(table.pairs, dtype=bool)
-        for reason, part in (
-            ("the lender has nothing on offer", unwilling),
-            ("the lender will take no more of this borrower", capped),
-            ("it has no free collateral", np.ones(len(rows), dtype=bool)),
-        ):
-            lines = rows[part & ~told[table.pair[rows]]]
+        refusals, told = self.refusals(rows, ledger.spendable()), np.zeros(table.pairs, dtype=bool)
+        for code, reason in enumerate(REFUSALS):
+            lines = rows[(refusals == code) & ~told[table.pair[rows]]]
             pairs, first = np.unique(table.pair[lines], return_index=True)
             told[pairs] = True
             borrowers, lenders = table.borrower[lines[first]], table.lender[lines[first]]
             self._journal.note("funding_refused", borrowers, lenders, unmet[borrowers], reason)
 
-    def repay_now(self, borrowers: Ints, amounts: Floats) -> None:
-        """As `pay_down`, without waiting for the funding phase."""
-        if not amounts.any():
-            return
-        ledger, table = self._ledger, self._ledger.contracts
-        cash = np.minimum(total(borrowers, amounts, len(ledger.accounts)), ledger.spendable())
-        rows = np.flatnonzero(table.drawable & (cash[table.borrower] > 0) & (table.notional > 0))
-        if len(rows := self.callable(rows)):
-            repaid = by_rank(table.borrower[rows], -table.spread[rows], table.notional[rows], cash)
-            ledger.commit(ledger.batch("repayment").repay(rows, repaid))
-
     def _forget_wishes(self) -> None:
         count = len(self._ledger.accounts)
-        self._wanted, self._urgent = np.zeros(count), np.zeros(count)
-        self._budgets, self._surplus = np.zeros(count), np.zeros(count)
-        self._caps: list[tuple[Ints, Floats | float]] = []
-        self._wishes = False
+        self._wanted, self._urgent, self._surplus = np.zeros((3, count))
+        self._held_back = np.zeros((len(Facility), count))
+        self._offers, self._wishes = Offers(self._ledger), False

@@ -5,7 +5,7 @@ import numpy as np
 from clearing.bookkeeping.contract_table import ContractTable
 from clearing.bookkeeping.ledger import DUST, Ledger
 from clearing.journal import Journal
-from instruments.arrays import Floats, Ints
+from instruments.arrays import Bools, Floats, Ints
 from instruments.loans import SENIOR
 
 CAUSE = "redemptions"
@@ -20,10 +20,9 @@ def share_term(table: ContractTable, rows: Ints, term: str) -> Floats:
     return values[rows]
 
 
-def redeem(ledger: Ledger, journal: Journal) -> tuple[Ints, Ints, Floats]:
-    """Deal all requests. Returns the shares' rows, the claims that replace them, and the sums."""
+def redeem(ledger: Ledger, journal: Journal, asking: Bools) -> tuple[Ints, Ints, Floats]:
+    """Deal these requests. Returns the shares' rows, the claims that replace them, and the sums."""
     table = ledger.contracts
-    asking = table.residual & (table.due > 0) & ~ledger.accounts.failed[table.borrower]
     shares, money = np.zeros((2, len(table)))
     for kind, rows in table.by_type(asking):
         shares[rows], money[rows] = table.call(kind, "redeem", rows, table.due[rows])
@@ -39,5 +38,5 @@ def redeem(ledger: Ledger, journal: Journal) -> tuple[Ints, Ints, Floats]:
     if len(rows):
         batch = ledger.batch(CAUSE).resize(rows, -shares[rows])
         ledger.commit(batch.resize(claims, money[rows]))
-    table.due[np.setdiff1d(rows, waiting)] = 0.0
+    table.amend(np.setdiff1d(rows, waiting), due=0.0)
     return rows, claims, money[rows]

@@ -2,11 +2,61 @@
 
 import numpy as np
 
+from clearing.bookkeeping.accounts import OUTSIDE
 from clearing.bookkeeping.contract_table import UNSECURED
 from clearing.bookkeeping.ledger import DUST, Ledger
 from clearing.columns import pro_rata, ratio, total
+from clearing.failure.estates import assign
+from clearing.failure.regime import FailureRegime
 from clearing.journal import Journal
 from instruments.arrays import Bools, Floats, Ints
+
+
+class CloseOut(FailureRegime):
+    """The failed are closed out at the end of the step, and their estates are wound up."""
+
+    closes_out = True
+
+    @property
+    def impaired(self) -> Bools:
+        return self.estates.opened
+
+    def resolve(self) -> None:
+        """Close out the failed, and then those whom their failure ruins, until nobody is left."""
+        accounts, estates = self._ledger.accounts, self.estates
+        if len(estates.claims()):
+            estates.revalue()
+            estates.pay_out()
+        while True:
+            self.declare_failures(self.insolvent())
+            pending = (accounts.failed & ~estates.opened).nonzero()[0]
+            if not len(pending):
+                return
+            self._open_estates(pending)
+            estates.pay_out()
+
+    def _open_estates(self, pending: Ints) -> None:
+        ledger, table, estates = self._ledger, self._ledger.contracts, self.estates
+        for party in self.parties:
+            party.before_close_out(pending)
+        claims = close_out(ledger, self._journal, pending)
+        self._calls.call_repayment(claims, table.notional[claims], "a counterparty has failed")
+        estates.opened[pending] = True
+        if not self._channels.counterparty_loss:
+            assign(ledger, estates.claims(), OUTSIDE, "close-out")
+        for party in self.parties:
+            party.after_close_out(pending)
+        estates.revalue()
+
+        rows = estates.claims()
+        rows = rows[np.isin(table.borrower[rows], pending) & (table.price[rows] < 1 - DUST)]
+        for rank in np.unique(table.seniority[rows]):
+            for kind, bailed_in in (("creditor_loss", False), ("bail_in", True)):
+                part = rows[table.seniority[rows] == rank]
+                part = part[self.bailed_in[table.borrower[part]] == bailed_in]
+                lost = table.notional[part] - table.value[part]
+                parties = table.lender[part], table.borrower[part]
+                self._journal.note(kind, *parties, lost, f"claims of seniority {rank}")
 
 
 def close_out(ledger: Ledger, journal: Journal, defaulters: Ints) -> Ints:
@@ -50,7 +100,7 @@ def close_out(ledger: Ledger, journal: Journal, defaulters: Ints) -> Ints:
     claims = table.unsecured_claims(creditors[left], debtors[left], table.seniority[rows[left]])
     ledger.commit(batch.resize(claims, ratio(amounts[left], table.price[claims])))
     table.end(np.setdiff1d(rows, claims))
-    table.due[claims[np.isin(debtors[left], defaulters)]] = 0.0
+    table.amend(claims[np.isin(debtors[left], defaulters)], due=0.0)
 
     for asset in np.unique(assets[seized]):
         part = seized & (assets == asset)

@@ -1,12 +1,14 @@
 """Failure as stress tests treat it: contracts stay, and a rule says what they are worth."""
 
+from typing import Any
+
 import numpy as np
 
-from clearing.bookkeeping.accounts import OUTSIDE, Permission
+from clearing.bookkeeping.accounts import OUTSIDE
 from clearing.bookkeeping.ledger import DUST
 from clearing.columns import total
-from clearing.failure.defaults import SCRIPTED, Defaults
 from clearing.failure.estates import CREDITORS_CAUSE, ESTATES_CAUSE
+from clearing.failure.regime import SCRIPTED, FailureRegime
 from clearing.network.exposures import Network
 from clearing.network.rules import ClearingRule, clear_network
 from instruments.arrays import Bools, Floats, Ints
@@ -18,31 +20,26 @@ PAID_IN_FULL = (
 )
 
 
-class WriteDowns(Defaults):
+class WriteDowns(FailureRegime):
     """Each step the network of loans between institutions is cleared, and then all are tested.
 
     Nothing is closed out or paid out. The failed only sell their holdings.
     """
 
-    rule: ClearingRule
+    closes_out = False
 
-    def adopt(self, rule: ClearingRule) -> "WriteDowns":
+    def __init__(self, rule: ClearingRule, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._ledger.writes_down_debts = True
         self.rule = rule
         self.waves: Ints = np.zeros(len(self._ledger.accounts), dtype=np.int64)
         """In this step, the wave of failure in which each account fell, if it did."""
         self._opening: Floats | None = None
         self._version, self._has_warned = -1, False
-        return self
 
     @property
     def impaired(self) -> Bools:
         return np.ones(len(self._ledger.accounts), dtype=bool)
-
-    def capital(self) -> Floats:
-        """Equity with its own debts at face value: a fall in their worth is no capital."""
-        table, equity = self._ledger.contracts, self._ledger.balance_sheet().equity
-        relief = (table.notional - table.value) * table.funded
-        return equity - total(table.borrower, relief, len(equity))
 
     def start(self) -> None:
         table = self._ledger.contracts
@@ -51,7 +48,7 @@ class WriteDowns(Defaults):
                 f"network: a clearing rule values debts, and would take a {kind.type} for one: "
                 "remove the `network` setting, or those contracts"
             )
-        self._opening = self.capital()
+        self._opening = self._ledger.capital()
         if self.rule.breach_is_default and not self.rule.has_default_costs():
             self._journal.warn(
                 f"network.breach_is_default has no effect: under {self.rule.rule} as it is set, "
@@ -100,10 +97,7 @@ class WriteDowns(Defaults):
 
         self.waves = np.where(cleared.rounds >= 0, cleared.rounds, max(cleared.rounds.max(), 0) + 1)
         self.waves[direct] = 0
-        can_fail = ~accounts.may(Permission.NEGATIVE_EQUITY)
-        ruined = (cleared.equity <= 0) & can_fail
-        self.declare(np.flatnonzero(ruined), "insolvent", "losses used up its equity")
-        self.declare_breaches()
+        self.declare_failures(cleared.equity <= 0)
         self.estates.opened[:] = accounts.failed
         spared = accounts.failed & (cleared.rounds < 0) & (cleared.values == 1) & (network.owed > 0)
         if spared.any() and not self._has_warned:

@@ -61,8 +61,8 @@ class Market:
         listed = {"cash": Asset(Cash(), HaircutRule(base=0.0)), **assets}
         self._clock, self.settings = clock, settings
         self.names = list(listed)
-        self.index = MappingProxyType({name: place for place, name in enumerate(listed)})
-        """Each asset's place in the arrays, by name."""
+        self.index = MappingProxyType({name: index for index, name in enumerate(listed)})
+        """Each asset's index in the arrays, by name."""
         self.securities = tuple(asset.security for asset in listed.values())
         self._rules = [asset.haircut for asset in listed.values()]
         self.rate = settings.rate

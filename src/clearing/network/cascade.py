@@ -106,7 +106,7 @@ def cascade_from_each(
 
 def _work(creditors: Creditors) -> Work:
     size, exposures = len(creditors.starts) - 1, len(creditors.amounts)
-    # The spare place takes the writes that are made ahead of knowing whether they count.
+    # The spare slot takes the writes that are made ahead of knowing whether they count.
     hit, queue, fallen, reached = np.empty((4, size + 1), np.uint32)
     linked = np.empty(size, np.uint32), np.empty(exposures, np.uint32), np.empty(exposures)
     return Work(hit, queue, fallen, reached, np.zeros(size), *linked)
@@ -317,8 +317,8 @@ def _fail_in_turn(
         reached = 1
         if base.values[failed] < valuation.recovery:
             reached = _refund(creditors, valuation, state, work)
-        for place in range(reached):
-            work.hit[place] = work.reached[place]
+        for index in range(reached):
+            work.hit[index] = work.reached[index]
         _, converged[trial], reached = _settle(
             creditors, valuation, limits, state, work, reached, reached
         )

@@ -16,9 +16,9 @@ def money(name: str, values: ArrayLike, size: int | None = None, *, signed: bool
     array = _flat(name, values, "iuf", "numbers", size).astype(np.float64, copy=False)
     least = -LARGEST_AMOUNT if signed else 0.0
     if len(array) and not least <= array.min() <= array.max() <= LARGEST_AMOUNT:
-        place = np.argmin((array >= least) & (array <= LARGEST_AMOUNT))
+        index = np.argmin((array >= least) & (array <= LARGEST_AMOUNT))
         raise InputError(
-            f"{name}[{place}] is {array[place]}: give a number from {least:g} to {LARGEST_AMOUNT:g}"
+            f"{name}[{index}] is {array[index]}: give a number from {least:g} to {LARGEST_AMOUNT:g}"
         )
     return array
 
@@ -26,9 +26,9 @@ def money(name: str, values: ArrayLike, size: int | None = None, *, signed: bool
 def bank_numbers(name: str, values: ArrayLike, size: int) -> Ints:
     array = _flat(name, values, "iu", "whole numbers", None)
     if len(array) and not 0 <= array.min() <= array.max() < size:
-        place = np.argmax((array < 0) | (array >= size))
+        index = np.argmax((array < 0) | (array >= size))
         raise InputError(
-            f"{name}[{place}] is {array[place]}, but there are {size} banks: number them from 0"
+            f"{name}[{index}] is {array[index]}, but there are {size} banks: number them from 0"
         )
     return array.astype(np.int64, copy=False)
 

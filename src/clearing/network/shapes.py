@@ -21,8 +21,8 @@ _MOST_BATCHES = 12
 
 def uniform_pairs(size: int, degree: float, random: np.random.Generator) -> Pairs:
     """Every ordered pair is linked with the same chance, `degree / (size - 1)`."""
-    places = _some_of(size * (size - 1), size * degree, random)
-    lenders, others = np.divmod(places, max(size - 1, 1))
+    indices = _some_of(size * (size - 1), size * degree, random)
+    lenders, others = np.divmod(indices, max(size - 1, 1))
     return lenders, others + (others >= lenders)
 
 
@@ -75,11 +75,11 @@ def fitness_pairs(
         missing = wanted - len(found)
         count = min(missing << batch, max(wanted, 10_000))
         lenders, borrowers = draw(lending, count, random), draw(borrowing, count, random)
-        places, order = np.unique(
+        indices, order = np.unique(
             (lenders * size + borrowers)[lenders != borrowers], return_index=True
         )
-        new = ~np.isin(places, found, assume_unique=True)
-        found = np.concatenate([found, places[new][np.argsort(order[new])[:missing]]])
+        new = ~np.isin(indices, found, assume_unique=True)
+        found = np.concatenate([found, indices[new][np.argsort(order[new])[:missing]]])
     return np.divmod(np.sort(found), size)
 
 
@@ -91,9 +91,9 @@ def draw(weights: Floats, count: int, random: np.random.Generator) -> Ints:
     return random.permutation(np.repeat(banks, counts))
 
 
-def _some_of(places: int, expected: float, random: np.random.Generator) -> Ints:
-    """Each of range(places) with the same chance, in order."""
-    if places == 0 or expected <= 0:
+def _some_of(indices: int, expected: float, random: np.random.Generator) -> Ints:
+    """Each of range(indices) with the same chance, in order."""
+    if indices == 0 or expected <= 0:
         return np.empty(0, np.int64)
-    count = random.binomial(places, min(expected / places, 1.0))
-    return np.sort(random.choice(places, count, replace=False, shuffle=False))
+    count = random.binomial(indices, min(expected / indices, 1.0))
+    return np.sort(random.choice(indices, count, replace=False, shuffle=False))

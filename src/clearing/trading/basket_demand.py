@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clearing.trading.schedules import NO_LINES, Demand
+from clearing.venues.schedules import NO_LINES, Demand
 from instruments.arrays import Floats, Ints
 
 _NUDGE = 1e-7

@@ -9,8 +9,7 @@ from instruments.arrays import Floats, Ints
 
 
 def cash_to_spend(ledger: Ledger) -> Floats:
-    capital = ledger.contracts.capital(ledger.balance_sheet().equity)
-    barred = (capital <= 0) | ledger.accounts.failed
+    barred = (ledger.capital() <= 0) | ledger.accounts.failed
     barred &= ~ledger.accounts.may(Permission.NEGATIVE_EQUITY)
     return np.where(barred, 0.0, ledger.spendable())
 
@@ -31,3 +30,14 @@ def affordable(
     if sold.any():
         sold = in_turn(accounts, sold, units_to_sell(ledger, asset))
     return bought + sold
+
+
+def affordable_block(ledger: Ledger, accounts: Ints, assets: Ints, units: Floats) -> Floats:
+    """The same for a row of purchases for each account, which are cut in proportion."""
+    free = ledger.positions[accounts] - ledger.reserved[accounts]
+    most_sold = np.where(ledger.may_go_negative[accounts], np.inf, free)[:, assets]
+    units, cash = np.maximum(units, -most_sold), cash_to_spend(ledger)[accounts]
+    if np.isfinite(cash).any():
+        cost = np.maximum(units, 0.0) @ ledger.prices[assets]
+        units = np.where(units > 0, units * ratio(np.minimum(cash, cost), cost)[:, None], units)
+    return units

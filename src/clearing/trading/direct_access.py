@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from clearing.trading.exchange import Exchange
 
 Act = Callable[[int], None]
-"""Takes a turn, given its place among the times that were booked."""
+"""Takes a turn, given its index among the times that were booked."""
 
 
 class DirectAccess:
@@ -98,9 +98,9 @@ class DirectAccess:
             return  # They were taken along with others.
         self._in_turn = True
         while True:
-            _, act, place = turns.pop()
+            _, act, index = turns.pop()
             expire()
-            act(place)
+            act(index)
             if not (turns and clock.skip_to(turns[-1][0])):
                 break
         self._in_turn = False

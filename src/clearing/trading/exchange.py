@@ -12,7 +12,8 @@ from clearing.channels import Channels
 from clearing.journal import Journal, Trades
 from clearing.market_data.market import Market
 from clearing.trading.basket_demand import Basket, BasketTrade
-from clearing.trading.budgets import affordable
+from clearing.trading.blocks import deliver_block
+from clearing.trading.budgets import affordable, affordable_block
 from clearing.trading.delivery import deliver
 from clearing.trading.direct_access import DirectAccess
 from clearing.trading.fill_watch import FillWatch
@@ -51,8 +52,16 @@ class Exchange:
         self.orders_sent = 0
         self.watch = FillWatch(*ledger.positions.shape)
 
+    def venue(self, asset: int) -> Venue[Any]:
+        if asset not in self.venues:
+            name = self._ledger.assets[asset]
+            raise InputError(
+                f"{name} has no venue, so it cannot be traded: set assets.{name}.venue"
+            )
+        return self.venues[asset]
+
     def after_quotes(self, asset: int, arrivals: Ints) -> Ints:
-        return self._venue(asset).after_quotes(arrivals)
+        return self.venue(asset).after_quotes(arrivals)
 
     def submit(self, asset: int, orders: Orders, followed: bool = False) -> Ints:
         """Send orders, each cut to what its sender can pay for or deliver, first order first.
@@ -60,7 +69,7 @@ class Exchange:
         Returns each order's id, or `NO_ORDER` where nothing went to the venue. `watch` counts the
         fills of `followed` orders one by one.
         """
-        venue, accounts = self._venue(asset), orders.accounts
+        venue, accounts = self.venue(asset), orders.accounts
         if not (np.isfinite(orders.quantities).all() and np.isfinite(orders.limits).all()):
             raise InputError(
                 f"an order of {self._ledger.accounts.names[accounts[0]]}'s population for "
@@ -106,6 +115,20 @@ class Exchange:
             )
         return ids
 
+    def trade_block(self, accounts: Ints, assets: Ints, units: Floats, private: bool) -> None:
+        """Trade with the rest of the world at the marks, within what each can pay or deliver.
+
+        `units` has a row an account and a column an asset. Unless the trade is `private`, the
+        venues must be ones that deal at once, and the net flow moves their next prices.
+        """
+        for access in self._direct.values():
+            access.hand_over()
+        units = affordable_block(self._ledger, accounts, assets, units)
+        deliver_block(self._ledger, self._journal, accounts, assets, units)
+        if not private and self._channels.price_impact:
+            for asset, net in zip(assets.tolist(), units.sum(axis=0).tolist(), strict=True):
+                self.venues[asset].absorb(net)
+
     def cover(
         self,
         asset: int,
@@ -124,7 +147,7 @@ class Exchange:
 
     def direct_access(self, asset: int) -> DirectAccess:
         """Where to take turns at an asset's book, order by order."""
-        if not isinstance(venue := self._venue(asset), BookVenue):
+        if not isinstance(venue := self.venue(asset), BookVenue):
             name = self._ledger.assets[asset]
             raise InputError(
                 f"{name} is traded order by order, which a venue of type {venue.type} does not "
@@ -136,7 +159,7 @@ class Exchange:
 
     def venue_for_schedules(self, asset: int) -> Venue[Any]:
         """Where to post demand schedules for an asset. They are settled with its orders."""
-        if not (venue := self._venue(asset)).takes_schedules:
+        if not (venue := self.venue(asset)).takes_schedules:
             name = self._ledger.assets[asset]
             raise InputError(
                 f"{name} is traded by demand schedules, which a venue of type {venue.type} does "
@@ -147,7 +170,7 @@ class Exchange:
     def post_basket(self, basket: Basket) -> None:
         """Enter demand for several assets. Their venues then clear together, in this step."""
         for asset in basket.assets.tolist():
-            if not isinstance(venue := self._venue(asset), Walrasian):
+            if not isinstance(venue := self.venue(asset), Walrasian):
                 name = self._ledger.assets[asset]
                 raise InputError(
                     f"{name} is cleared together with other assets, which a venue of type "
@@ -157,7 +180,7 @@ class Exchange:
         self._baskets.append(basket)
 
     def cancel(self, asset: int, ids: Ints) -> None:
-        self._venue(asset).cancel(ids)
+        self.venue(asset).cancel(ids)
         self._settle(asset)
 
     def cancel_all(self, asset: int) -> None:
@@ -166,21 +189,21 @@ class Exchange:
 
     def amend(self, asset: int, order_id: int, size: float, limit: float) -> bool:
         """Change a resting order. False if it is gone, or if its sender cannot cover the change."""
-        venue, working = self._venue(asset), self._working[asset]
+        venue, working = self.venue(asset), self._working[asset]
         self._settle(asset)
-        place = np.flatnonzero(working.ids == order_id)
-        if not len(place):
+        index = np.flatnonzero(working.ids == order_id)
+        if not len(index):
             return False
-        account, buys = working.accounts[place], working.buys[place]
+        account, buys = working.accounts[index], working.buys[index]
         side, cell = np.where(buys, 1.0, -1.0), np.where(buys, CASH, asset)
         limits = venue.round_limits(np.array([limit], dtype=np.float64), side)
         sizes = venue.round_sizes(np.array([size], dtype=np.float64))
-        self._ledger.reserve(account, cell, -working.cover[place])
+        self._ledger.reserve(account, cell, -working.cover[index])
         covered = 0 < sizes[0] <= affordable(self._ledger, asset, account, side * sizes, limits)[0]
         amended = bool(covered) and venue.amend(order_id, sizes[0], limits[0])
         if amended:
-            working.sizes[place], working.limits[place] = sizes, limits
-        self._ledger.reserve(account, cell, working.cover[place])
+            working.sizes[index], working.limits[index] = sizes, limits
+        self._ledger.reserve(account, cell, working.cover[index])
         return amended
 
     def withdraw_orders(self, accounts: Ints) -> None:
@@ -195,6 +218,15 @@ class Exchange:
     def waiting(self, asset: int) -> Ints:
         """The sender of each order in an asset that is resting, or is still on its way."""
         return self._working[asset].accounts
+
+    def forced_sales(self) -> Floats:
+        """Units by account and asset that are up for forced sale, and not yet settled."""
+        units = np.zeros(self._ledger.positions.shape)
+        for asset, working in self._working.items():
+            if np.count_nonzero(working.reasons):
+                selling = working.sizes * ((working.reasons > 0) & ~working.buys)
+                np.add.at(units[:, asset], working.accounts, selling)
+        return units
 
     def is_busy(self) -> bool:
         return any(len(working) for working in self._working.values())
@@ -241,14 +273,6 @@ class Exchange:
             cover = working.cover_for(self.venues[asset].remaining(working.ids))
             np.add.at(needed, (working.accounts, working.covered_in(asset)), cover)
         return needed
-
-    def _venue(self, asset: int) -> Venue[Any]:
-        if asset not in self.venues:
-            name = self._ledger.assets[asset]
-            raise InputError(
-                f"{name} has no venue, so it cannot be traded: set assets.{name}.venue"
-            )
-        return self.venues[asset]
 
     def _settle(self, asset: int) -> None:
         for access in self._direct.values():

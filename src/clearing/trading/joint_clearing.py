@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from clearing.trading.basket_demand import Basket, BasketTrade
-from clearing.trading.tatonnement import PRECISION
+from clearing.venues.tatonnement import PRECISION
 from clearing.venues.venue import Close
 from clearing.venues.walrasian import Trial, Walrasian
 from instruments.arrays import Floats
@@ -78,19 +78,19 @@ class JointClearing:
         prices = self._last.copy()
         for _ in range(_MOST_ROUNDS):
             before, trials = prices.copy(), []
-            for place, venue in enumerate(self._venues):
-                if (trial := venue.trial(partial(self._excess, prices, place))) is None:
+            for index, venue in enumerate(self._venues):
+                if (trial := venue.trial(partial(self._excess, prices, index))) is None:
                     return None
-                prices[place] = trial.clearing.price
+                prices[index] = trial.clearing.price
                 trials.append(trial)
             if (np.abs(prices - before) <= PRECISION * prices).all():
                 return trials
         return None
 
-    def _excess(self, others: Floats, place: int, price: float) -> float:
+    def _excess(self, others: Floats, index: int, price: float) -> float:
         prices = others.copy()
-        prices[place] = price
-        return float(self._spending(prices)[place]) / price
+        prices[index] = price
+        return float(self._spending(prices)[index]) / price
 
     def _spending(self, prices: Floats) -> Floats:
         spent = np.zeros(len(prices))

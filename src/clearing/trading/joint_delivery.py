@@ -5,12 +5,12 @@ import numpy as np
 from clearing.bookkeeping.accounts import OUTSIDE
 from clearing.bookkeeping.batch import CASH
 from clearing.bookkeeping.ledger import Ledger
-from clearing.columns import total
+from clearing.columns import pro_rata, total
 from clearing.credit.collateral import release
 from clearing.jit import kernel
 from clearing.journal import NOBODY, Journal, Trades
 from clearing.trading.basket_demand import BasketTrade
-from clearing.trading.schedules import Clearing, Demand
+from clearing.venues.schedules import Clearing, Demand
 from instruments.arrays import Floats, Ints
 
 
@@ -25,6 +25,7 @@ class JointDelivery:
         self._forced: dict[int, Floats] = {}
         """Sales made with no choice, by account."""
         self._ruined: list[int] = []
+        self._credit: list[tuple[Ints, Floats]] = []
 
     def add_orders(self, trades: Trades, reasons: Ints) -> None:
         """Add the fills of limit orders. A sale with a reason is forced."""
@@ -48,6 +49,7 @@ class JointDelivery:
     def commit(self) -> list[int]:
         """Returns the accounts that default in it."""
         ledger, batch, everyone = self._ledger, self._batch, np.arange(self._count)
+        self._post_credit()
         for asset, forced in sorted(self._forced.items()):
             batch.post(everyone, asset, -forced, "fire sales")
             batch.post(everyone, CASH, forced * self._prices[asset], "fire sales")
@@ -72,7 +74,7 @@ class JointDelivery:
         for asset, bought in units.items():
             self._units[asset] += total(accounts, bought, self._count)
         if np.count_nonzero(demand.borrowing):
-            self._batch.lend(lines, demand.borrowing)
+            self._credit.append((lines, demand.borrowing))
         if not np.count_nonzero(demand.defaults):
             return
         self._ruined += accounts[demand.defaults].tolist()
@@ -84,6 +86,20 @@ class JointDelivery:
             self._journal.note(
                 "fire_sale", sellers, NOBODY, sold * price, "it is ruined", name, price
             )
+
+    def _post_credit(self) -> None:
+        """Whoever has spent its cash since it agreed to lend or repay pays what it has left."""
+        ledger, table, cash = self._ledger, self._ledger.contracts, None
+        for lines, amounts in self._credit:
+            amounts = np.maximum(amounts, -table.notional[lines])
+            payers = np.where(amounts > 0, table.lender[lines], table.borrower[lines])
+            if not ledger.may_go_negative[:, CASH][payers].all():
+                if cash is None:
+                    spent = sum(self._units[asset] * price for asset, price in self._prices.items())
+                    cash = ledger.spendable() - spent
+                paid = pro_rata(payers, np.abs(amounts), cash)
+                amounts, cash = paid * np.sign(amounts), cash - total(payers, paid, self._count)
+            self._batch.lend(lines, amounts)
 
     def _force(self, asset: int, sellers: Ints, sold: Floats) -> None:
         self._forced[asset] = self._forced.get(asset, 0.0) + total(sellers, sold, self._count)

@@ -41,7 +41,7 @@ class BookVenue(Venue[BookSettings]):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self.book, self.lot = OrderBook(), self.settings.lot
+        self.book, self.lot, self.tick = OrderBook(), self.settings.lot, self.settings.tick
         self._on_the_way: dict[int, tuple[int, int, int, int, int | None, str]] = {}
         self._fills: list[tuple[Any, ...]] = []
         self._times: list[int] = []
@@ -59,9 +59,9 @@ class BookVenue(Venue[BookSettings]):
         return None if bid is None or ask is None else (bid + ask) / 2
 
     def round_limits(self, limits: Floats, quantities: Floats) -> Floats:
-        ticks = np.minimum(limits / self.settings.tick, _MOST)
+        ticks = np.minimum(limits / self.tick, _MOST)
         bids, asks = np.floor(ticks * (1 + _SLACK)), np.maximum(np.ceil(ticks * (1 - _SLACK)), 1)
-        return np.where(quantities > 0, bids, asks) * self.settings.tick
+        return np.where(quantities > 0, bids, asks) * self.tick
 
     def round_sizes(self, sizes: Floats) -> Floats:
         return np.floor(np.minimum(sizes / self.lot, _MOST) * (1 + _SLACK)) * self.lot
@@ -71,7 +71,7 @@ class BookVenue(Venue[BookSettings]):
 
     def open(self) -> None:
         self._last = None
-        self._centre(max(1, round(self.market.references[self.asset] / self.settings.tick)))
+        self._centre(max(1, round(self.market.references[self.asset] / self.tick)))
 
     def after_quotes(self, arrivals: Ints) -> Ints:
         opens, closes = self._sessions(arrivals)
@@ -89,7 +89,7 @@ class BookVenue(Venue[BookSettings]):
             ends = np.minimum(closes + 1, orders.expires or NEVER).tolist()
         fields = zip(
             np.where(orders.quantities > 0, BUY, SELL).tolist(),
-            np.rint(orders.limits / self.settings.tick).astype(np.int64).tolist(),
+            np.rint(orders.limits / self.tick).astype(np.int64).tolist(),
             np.rint(np.abs(orders.quantities) / self.lot).astype(np.int64).tolist(),
             orders.accounts.tolist(),
             ends,
@@ -114,7 +114,7 @@ class BookVenue(Venue[BookSettings]):
 
     def amend(self, order_id: int, size: float, limit: float) -> bool:
         self.expire()
-        price, lots = round(limit / self.settings.tick), round(size / self.lot)
+        price, lots = round(limit / self.tick), round(size / self.lot)
         amended = self.book.amend(order_id, price=price, quantity=lots)
         self._after_matching()
         return amended
@@ -132,7 +132,7 @@ class BookVenue(Venue[BookSettings]):
         (prices, lots), (takers, makers) = rows[:, :2].T.astype(np.float64), rows[:, 2:].T
         times = np.array(self._times)
         self._fills, self._times = [], []
-        return Fills(times, prices * self.settings.tick, lots * self.lot, takers, makers)
+        return Fills(times, prices * self.tick, lots * self.lot, takers, makers)
 
     def close(self) -> Close:
         self.expire()
@@ -141,14 +141,14 @@ class BookVenue(Venue[BookSettings]):
         bid, ask, price = self.book.best_bid, self.book.best_ask, self._closing_ticks()
         spread = ((ask or price) - (bid or price)) / price
         bids, asks = (np.array(self.book.depth(s), np.float64).reshape(-1, 2) for s in (BUY, SELL))
-        self.resting = bids * (self.settings.tick, self.lot), asks * (self.settings.tick, self.lot)
+        self.resting = bids * (self.tick, self.lot), asks * (self.settings.tick, self.lot)
         ticks, lots = bids.T
-        worth, unit = ticks * lots, self.settings.tick * self.lot
+        worth, unit = ticks * lots, self.tick * self.lot
         # Bids spread evenly down to some distance lie, on average, half as far away.
         distance = float(worth @ np.maximum(price - ticks, 0.5)) / price
         depth = worth.sum() ** 2 / (2 * distance) if len(worth) else 1.0
         self._book_time = self.clock.now + 1
-        return Close(price * self.settings.tick, abs(spread), depth * unit)
+        return Close(price * self.tick, abs(spread), depth * unit)
 
     def expire(self) -> None:
         """Remove the orders whose time is up."""
@@ -166,7 +166,7 @@ class BookVenue(Venue[BookSettings]):
     def _closing_ticks(self) -> float:
         if (ticks := self.mid or self._last) is not None:
             return ticks
-        return float(self.market.references[self.asset] / self.settings.tick)
+        return float(self.market.references[self.asset] / self.tick)
 
     def _arrive(self, ids: list[int], bounds: list[int], group: int) -> None:
         """Enter one of the groups of orders that arrive together."""

@@ -84,8 +84,8 @@ class QueueVenue(Venue[SettingsT]):
         waiting = self._waiting
         if not len(waiting.ids):
             return np.zeros(len(ids))
-        places = np.searchsorted(waiting.ids, ids).clip(max=len(waiting.ids) - 1)
-        sizes: Floats = np.abs(waiting.quantities[places]) * (waiting.ids[places] == ids)
+        indices = np.searchsorted(waiting.ids, ids).clip(max=len(waiting.ids) - 1)
+        sizes: Floats = np.abs(waiting.quantities[indices]) * (waiting.ids[indices] == ids)
         return sizes
 
     def take_fills(self) -> Fills:

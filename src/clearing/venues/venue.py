@@ -8,7 +8,7 @@ import numpy as np
 from clearing.clock import Clock
 from clearing.journal import Journal
 from clearing.market_data.market import Market
-from clearing.trading.schedules import Authority, Clearing, Schedule
+from clearing.venues.schedules import Authority, Clearing, Schedule
 from instruments.arrays import Floats, Ints
 from instruments.terms import Terms
 
@@ -79,6 +79,8 @@ class Venue(Generic[SettingsT]):
 
     lot = 0.0
     """The smallest quantity that can be traded."""
+    tick = 0.0
+    """The step between the prices that it accepts; 0 if it accepts any."""
     takes_schedules: ClassVar[bool] = False
     """Whether it defines `post` and `admit`."""
     deals_at_once: ClassVar[bool] = False

@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import Field
 
 from clearing.clock import NEVER
-from clearing.trading.schedules import Authority, Clearing, Schedule
-from clearing.trading.tatonnement import Bracket, find_price
 from clearing.venues.queue import accepts, outside_fills
+from clearing.venues.schedules import Authority, Clearing, Schedule
+from clearing.venues.tatonnement import Bracket, find_price
 from clearing.venues.venue import Close, Fills, Orders, Venue
 from instruments.arrays import Floats, Ints
 from instruments.errors import InputError

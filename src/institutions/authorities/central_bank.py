@@ -1,19 +1,30 @@
-"""The lender of last resort."""
+"""The lender of last resort, and the buyer of last resort."""
 
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from clearing.bookkeeping.accounts import Permission
 from institutions.population import Population
-from institutions.settings import MakerSettings
+from institutions.strategy import CoreStrategy
 from instruments.loans import CentralBankLoan
 from instruments.terms import Amount, AssetName, ListedAssetName, PopulationName, Rate, Share
 
 
-class CentralBankSettings(MakerSettings):
-    count: int = Field(1, ge=0, le=1)
+class _CentralBanking(CoreStrategy):
+    """Its owner's overdraft is the money that it has created."""
+
+    needs_permissions = Permission.OVERDRAFT | Permission.NEGATIVE_EQUITY
+    needs_one_member = at_public_cost = raises_own_cash = True
+
+
+class LastResortLending(_CentralBanking):
+    """Lends to the solvent, against collateral, at a penalty rate, for urgent needs alone."""
+
+    type = "last_resort_lending"
+    policy_switches = ("lending",)
+
     lending: bool = True
     """Whether it lends. A policy event can switch this."""
     borrowers: list[PopulationName] = Field([])
@@ -26,6 +37,38 @@ class CentralBankSettings(MakerSettings):
     """Interest a year above the policy rate."""
     grace: float = Field(2.0, ge=0, le=10**4)
     """Steps allowed for meeting its margin calls."""
+
+    @model_validator(mode="after")
+    def _lendable(self) -> Self:
+        if 1 in self.collateral.values():
+            raise ValueError("a haircut of 1 lends nothing: leave that asset out of collateral")
+        return self
+
+    def open_borrowing(self, owner: Population[Any]) -> None:
+        owner.system.funding.last_resort[owner.accounts] = True
+        terms = {"at_par": self.at_par, "spread": self.penalty, "grace": self.grace}
+        for key in sorted(set(self.borrowers) - {owner.key}):
+            for asset, haircut in sorted(self.collateral.items()):
+                loan = CentralBankLoan.model_validate(
+                    {"collateral": asset, "haircut": haircut} | terms
+                )
+                owner.system.contracts.add(loan, owner.accounts[0], owner.populations[key])
+
+    def fund(self, owner: Population[Any]) -> None:
+        system, lending = owner.system, owner.switched_on["lending"]
+        system.funding.offer(owner.accounts, np.inf if lending else 0.0)
+        if lending:
+            rows = owner.claims
+            insolvent = system.defaults.insolvent()[system.contracts.borrower[rows]]
+            system.funding.cap(rows[insolvent], 0.0)
+
+
+class AssetPurchases(_CentralBanking):
+    """Bids for assets a little below their fundamentals, within a budget."""
+
+    type = "asset_purchases"
+    policy_switches = ("purchases",)
+
     purchases: bool = False
     """Whether it buys assets. A policy event can switch this."""
     buys: list[ListedAssetName] = Field([])
@@ -40,85 +83,31 @@ class CentralBankSettings(MakerSettings):
     """The most steps in which it offers to buy."""
 
     @model_validator(mode="after")
-    def _lendable(self) -> Self:
-        if 1 in self.collateral.values():
-            raise ValueError("a haircut of 1 lends nothing: leave that asset out of collateral")
+    def _affordable(self) -> Self:
         if self.purchases and not (self.buys and self.budget and self.daily_purchases):
             raise ValueError("purchases need `buys`, `budget` and `daily_purchases`: add them")
         return self
 
+    @property
+    def spent(self) -> float:
+        return self._spent
 
-class CentralBank(Population[CentralBankSettings]):
-    """Lends to the solvent, against collateral, at a penalty rate; and can buy assets.
+    def start(self, owner: Population[Any]) -> None:
+        self._spent, self._steps_buying = 0.0, 0
 
-    Its overdraft is the money that it has created.
-    """
-
-    type = "central_bank"
-    Settings = CentralBankSettings
-    permissions = Permission.OVERDRAFT | Permission.NEGATIVE_EQUITY
-    public = True
-    switches = ("lending", "purchases")
-
-    def open_borrowing(self) -> None:
-        terms = self.settings
-        self.system.funding.last_resort[self.accounts] = True
-        for key in sorted(set(terms.borrowers) - {self.key}):
-            for asset, haircut in sorted(terms.collateral.items()):
-                loan = CentralBankLoan(
-                    collateral=asset,
-                    haircut=haircut,
-                    at_par=terms.at_par,
-                    spread=terms.penalty,
-                    grace=terms.grace,
-                )
-                self.system.contracts.add(loan, self.accounts[0], self.populations[key])
-
-    def start(self) -> None:
-        self._peak_lending = self._peak_uncovered = self._spent = 0.0
-        self._steps_buying = 0
-
-    def fund(self) -> None:
-        self._count()
-        if self.switched_on["lending"]:
-            system, rows = self.system, self.claims
-            system.funding.offer(self.accounts, np.inf)
-            system.funding.cap(
-                rows[system.defaults.insolvent()[system.contracts.borrower[rows]]], 0
-            )
-
-    def trade(self) -> None:
-        self._count()
-        terms = self.settings
-        if not self.switched_on["purchases"] or self._steps_buying == terms.purchase_steps:
+    def trade(self, owner: Population[Any]) -> None:
+        if not owner.switched_on["purchases"] or self._steps_buying == self.purchase_steps:
             return
+        if not (self.buys and self.budget and self.daily_purchases):
+            self._warn_of_no_effect(owner, "give it `buys`, `budget` and `daily_purchases`")
         self._steps_buying += 1
-        assets = sorted({self.asset_index(name) for name in terms.buys})
+        assets = sorted({owner.asset_index(name) for name in self.buys})
         for asset in assets:
-            money = min(terms.daily_purchases, (terms.budget - self._spent) / len(assets))
-            price = float(self.system.market.fundamentals[asset]) * (1 - terms.discount)
+            money = min(self.daily_purchases, (self.budget - self._spent) / len(assets))
+            price = float(owner.system.market.fundamentals[asset]) * (1 - self.discount)
             if money > 0 and price > 0:
-                self.send(asset, money / price, price, time_in_force="day")
+                owner.send(asset, money / price, price, time_in_force="day")
 
-    def review(self) -> None:
+    def review(self, owner: Population[Any]) -> None:
         if self._steps_buying:
-            self._spent += float(np.maximum(self.bought()[1], 0.0).sum())
-
-    def figures(self) -> dict[str, float]:
-        self._count()
-        figures = {
-            "central_bank_lending_peak": self._peak_lending,
-            "central_bank_purchases": self._spent,
-        }
-        if self.settings.at_par:
-            figures["central_bank_uncovered_peak"] = self._peak_uncovered
-        return figures
-
-    def _count(self) -> None:
-        table, rows = self.system.contracts, self.claims
-        rows = rows[table.of_type(CentralBankLoan.type)[rows]]
-        self._peak_lending = max(self._peak_lending, float(table.notional[rows].sum()))
-        if self.settings.at_par:
-            cover = table.pledged[rows] * self.system.ledger.prices[table.collateral[rows]]
-            uncovered = float(np.maximum(table.notional[rows] - cover, 0.0).sum())
-            self._peak_uncovered = max(self._peak_uncovered, uncovered)
+            self._spent += float(np.maximum(owner.bought()[1], 0.0).sum())

@@ -13,8 +13,8 @@ from clearing.streams import stream
 from clearing.system import System
 from clearing.trading.delivery import sell_privately
 from clearing.venues.venue import Orders
-from institutions.policies.unwind import Unwind, Unwinding
-from instruments.arrays import Ints
+from institutions.authorities.administrator import Administrator, Gradually, Takeover, Unwind
+from instruments.arrays import Floats, Ints
 from instruments.terms import Share
 
 
@@ -29,46 +29,55 @@ class Bankruptcy(Unwind):
     """The share of each loan made by the estate that is called in a step."""
 
 
-class Liquidator:
-    """Acts for every estate: sells its holdings, and calls in its loans."""
+class Liquidator(Takeover):
+    """Acts for every estate, which keeps what it has and is wound up where it is."""
+
+    reason_to_sell, reason_to_recall = "its estate is being liquidated", "the lender has failed"
 
     def __init__(self, settings: Bankruptcy, system: System) -> None:
-        self._settings, self._system = settings, system
-        self._unwinding = Unwinding(settings)
-        self._timing = stream(system.seed, "liquidator")
-        system.defaults.administrators.append(self)
+        self._settings, self._system, self._estates = settings, system, system.defaults.estates
+        self._arrival = 0
+        system.defaults.parties.append(self)
+
+    def process(self) -> Generator[simpy.Event, None, None]:
+        system, clock, terms = self._system, self._system.clock, self._settings
+        administrator = Administrator(system, self, Gradually(terms, terms.recall))
+        timing = stream(system.seed, "liquidator")
+        while True:
+            yield clock.next(Phase.MATURITIES)
+            if np.count_nonzero(self._estates.opened[system.contracts.lender]):
+                administrator.call_in_loans()
+            yield clock.next(Phase.TRADING)
+            session = clock.time_of(Phase.SETTLEMENT) - clock.now
+            self._arrival = clock.now + int(session * timing.uniform(0.02, 0.95))
+            held = system.ledger.positions.compress(self._estates.opened, axis=0)
+            if np.count_nonzero(held[:, CASH + 1 :]):
+                self._sell_privately()
+                administrator.sell()
 
     def before_close_out(self, accounts: Ints) -> None:
-        system = self._system
-        system.defaults.estates.pays_from[accounts] = system.clock.step + self._settings.stay
+        self._estates.pays_from[accounts] = self._system.clock.step + self._settings.stay
 
     def after_close_out(self, accounts: Ints) -> None:
         self._sell_privately()
 
-    def process(self) -> Generator[simpy.Event, None, None]:
-        clock, estates = self._system.clock, self._system.defaults.estates
-        while True:
-            yield clock.next(Phase.MATURITIES)
-            if np.count_nonzero(estates.opened[self._system.contracts.lender]):
-                self._call_in_loans()
-            yield clock.next(Phase.TRADING)
-            session = clock.time_of(Phase.SETTLEMENT) - clock.now
-            arrival = clock.now + int(session * self._timing.uniform(0.02, 0.95))
-            held = self._system.ledger.positions.compress(estates.opened, axis=0)
-            if np.count_nonzero(held[:, CASH + 1 :]):
-                self._sell_privately()
-                self._offer(arrival)
+    def holdings(self) -> Floats:
+        return self._system.ledger.positions * self._estates.opened[:, None]
 
-    def _call_in_loans(self) -> None:
+    def loans(self) -> tuple[Ints, Floats]:
         system, table = self._system, self._system.contracts
-        if not self._settings.recall:
-            return
-        owned = system.defaults.estates.opened[table.lender] & (table.notional > 0)
+        owned = self._estates.opened[table.lender] & (table.notional > 0)
         rows = system.funding.callable(np.flatnonzero(owned))
         # The last scraps are called whole, or the estate would never close.
-        scraps = 1e-4 * system.ledger.size[table.lender[rows]]
-        amounts = np.maximum(self._settings.recall * table.notional[rows], scraps)
-        system.funding.withdraw(rows, amounts, "the lender has failed")
+        return rows, 1e-4 * system.ledger.size[table.lender[rows]]
+
+    def send(self, asset: int, units: Floats, limit: float) -> None:
+        exchange, sellers = self._system.exchange, np.flatnonzero(units)
+        sizes = np.maximum(units[sellers], exchange.venues[asset].lot)
+        limits, arrivals = np.full(len(sellers), limit), np.full(len(sellers), self._arrival)
+        exchange.submit(
+            asset, Orders(sellers, -sizes, limits, arrivals, forced=self.reason_to_sell)
+        )
 
     def _sell_privately(self) -> None:
         """Sell what no venue can take: unlisted assets, and remainders below one lot."""
@@ -85,19 +94,3 @@ class Liquidator:
                 continue
             cause = "bankruptcy costs"
             sell_privately(ledger, system.journal, asset, estates, units, OUTSIDE, price, cause)
-
-    def _offer(self, arrival: int) -> None:
-        system = self._system
-        held = system.ledger.positions * system.defaults.estates.opened[:, None]
-        offers = self._unwinding.offers(held)
-        for asset, venue in system.exchange.venues.items():
-            if len(sellers := np.flatnonzero(offers[:, asset])):
-                limit = system.market.references[asset] * (1 - self._settings.max_discount)
-                orders = Orders(
-                    sellers,
-                    -np.maximum(offers[sellers, asset], venue.lot),
-                    np.full(len(sellers), limit),
-                    np.full(len(sellers), arrival),
-                    forced="its estate is being liquidated",
-                )
-                system.exchange.submit(asset, orders)

@@ -1,5 +1,7 @@
 """The resolution authority."""
 
+from typing import Any
+
 import numpy as np
 from pydantic import Field
 
@@ -7,16 +9,26 @@ from clearing.bookkeeping.accounts import Permission
 from clearing.bookkeeping.batch import CASH
 from clearing.failure.estates import assign
 from clearing.trading.delivery import sell_privately
-from institutions.policies.unwind import Unwind, Unwinding
+from institutions.authorities.administrator import Administrator, Gradually, TakenBy, Unwind
 from institutions.population import Population
-from institutions.settings import TakerSettings
+from institutions.strategy import CoreStrategy
 from instruments.arrays import Ints
 from instruments.loans import INSURED
 from instruments.terms import PopulationName, Share
 
 
-class ResolutionSettings(TakerSettings):
-    count: int = Field(1, ge=0, le=1)
+class Resolution(CoreStrategy):
+    """Buys a failed institution's assets at their marks, and sells them slowly.
+
+    The price repays secured lenders, so they seize and dump nothing. Unsecured creditors are
+    paid at once, less a bail-in that exhausts each rank before it touches the next.
+    """
+
+    type = "resolution"
+    needs_permissions = Permission.OVERDRAFT | Permission.NEGATIVE_EQUITY
+    policy_switches = ("resolving",)
+    needs_one_member = at_public_cost = raises_own_cash = True
+
     resolving: bool = True
     """Whether it takes over estates. A policy event can switch this."""
     covers: list[PopulationName] = Field([])
@@ -27,33 +39,43 @@ class ResolutionSettings(TakerSettings):
     """Creditors of this seniority and above are paid in full at public cost; -1 for none."""
     unwind: Unwind = Unwind(pace=0.01, max_discount=0.03)
 
+    def start(self, owner: Population[Any]) -> None:
+        system, purchase = owner.system, _Purchase(self, owner)
+        system.defaults.parties.insert(0, purchase)
+        unwinding = Gradually(self.unwind, self.unwind.pace)
+        self._administrator = Administrator(system, purchase, unwinding)
+        if not system.defaults.closes_out:
+            self._warn_of_no_effect(owner, "under a `network` rule nobody is closed out")
+        elif not set(self.covers) - {owner.key}:
+            self._warn_of_no_effect(owner, "name the populations that it resolves in `covers`")
 
-class ResolutionAuthority(Population[ResolutionSettings]):
-    """Buys a failed institution's assets at their marks, and sells them slowly.
+    def lend(self, owner: Population[Any]) -> None:
+        self._administrator.call_in_loans()
 
-    The price repays secured lenders, so they seize and dump nothing. Unsecured creditors are
-    paid at once, less a bail-in that exhausts each rank before it touches the next.
-    """
+    def trade(self, owner: Population[Any]) -> None:
+        self._administrator.sell()
 
-    type = "resolution_authority"
-    Settings = ResolutionSettings
-    permissions = Permission.OVERDRAFT | Permission.NEGATIVE_EQUITY
-    public = True
-    switches = ("resolving",)
 
-    def start(self) -> None:
-        self._covered = np.zeros(len(self.system.accounts), dtype=bool)
-        for key in set(self.settings.covers) - {self.key}:
-            self._covered[self.populations[key]] = True
-        self._unwinding = Unwinding(self.settings.unwind)
-        self._taken: Ints = self.accounts[:0]
-        self.system.defaults.administrators.insert(0, self)
+class _Purchase(TakenBy):
+    reason_to_recall = "the lender's estate is being unwound"
+
+    def __init__(self, terms: Resolution, owner: Population[Any]) -> None:
+        super().__init__(owner, "an estate is being unwound")
+        self._terms, self._taken = terms, owner.accounts[:0]
+        self._covered = np.zeros(len(owner.system.accounts), dtype=bool)
+        for key in set(terms.covers) - {owner.key}:
+            self._covered[owner.populations[key]] = True
+
+    def loans(self) -> tuple[Ints, float]:
+        return self._owner.system.funding.callable(self._owner.claims), 0.0
 
     def before_close_out(self, accounts: Ints) -> None:
-        system, me = self.system, int(self.accounts[0])
+        system, me = self._owner.system, int(self._owner.accounts[0])
         ledger, table, defaults = system.ledger, system.contracts, system.defaults
         chosen = self._covered[accounts] & ~defaults.bailed_in[accounts]
-        self._taken = taken = accounts[chosen & self.switched_on["resolving"] & self.active[0]]
+        self._taken = taken = accounts[
+            chosen & self._owner.switched_on["resolving"] & self._owner.active[0]
+        ]
         if not len(taken):
             return
         defaults.bailed_in[taken] = True
@@ -61,7 +83,7 @@ class ResolutionAuthority(Population[ResolutionSettings]):
             "resolution", taken, me, ledger.balance_sheet().assets[taken], "taken over"
         )
         for asset in range(CASH + 1, len(ledger.assets)):
-            discount = 0.0 if asset in system.exchange.venues else self.settings.discount
+            discount = 0.0 if asset in system.exchange.venues else self._terms.discount
             price, units = ledger.prices[asset] * (1 - discount), ledger.positions[taken, asset]
             sell_privately(ledger, system.journal, asset, taken, units, me, price, "resolution")
         rows = system.graph.claims_of(taken)
@@ -71,17 +93,8 @@ class ResolutionAuthority(Population[ResolutionSettings]):
     def after_close_out(self, accounts: Ints) -> None:
         if not len(self._taken):
             return
-        system, table = self.system, self.system.contracts
+        system, table = self._owner.system, self._owner.system.contracts
         system.defaults.estates.pays_from[self._taken] = system.clock.step
         rows = system.graph.debts_of(self._taken)
-        protected = rows[table.seniority[rows] <= self.settings.protected]
-        assign(system.ledger, protected, int(self.accounts[0]), "resolution")
-
-    def lend(self) -> None:
-        funding, table = self.system.funding, self.system.contracts
-        if len(rows := funding.callable(self.claims)):
-            amounts = self.settings.unwind.pace * table.notional[rows]
-            funding.withdraw(rows, amounts, "the lender's estate is being unwound")
-
-    def trade(self) -> None:
-        self._unwinding.sell(self, "an estate is being unwound")
+        protected = rows[table.seniority[rows] <= self._terms.protected]
+        assign(system.ledger, protected, int(self._owner.accounts[0]), "resolution")

@@ -68,12 +68,8 @@ class ClearedBook:
         lenders, borrowers = table.lender[rows], table.borrower[rows]
         legs = np.append(table.copy(rows, lenders, self.house), table.copy(rows, self.house))
         # The rulebook's margin takes the place of whatever the parties had agreed.
-        table.variation_margin[legs], table.grace[legs], table.cure[legs] = (
-            True,
-            self.rules.grace,
-            0,
-        )
-        table.collateral[legs], table.initial_margin[legs] = UNSECURED, 0.0
+        table.amend(legs, variation_margin=True, grace=self.rules.grace, cure=0.0)
+        table.amend(legs, collateral=UNSECURED, initial_margin=0.0)
         notional = table.notional[rows]
         batch = ledger.batch("novation").resize(rows, -notional).pledge(rows, -table.pledged[rows])
         ledger.commit(batch.resize(legs, np.tile(notional, 2)))

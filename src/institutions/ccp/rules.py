@@ -5,7 +5,6 @@ from typing import Annotated
 from pydantic import BeforeValidator, Field
 
 from institutions.risk.var import VarMethod
-from institutions.settings import TakerSettings
 from instruments.terms import (
     Amount,
     AssetName,
@@ -53,10 +52,9 @@ class FundRule(Terms):
     """Steps between resizings. It is also resized, and so replenished, after a default."""
 
 
-class Rulebook(TakerSettings):
-    """Its `cash` is its own resources in the waterfall."""
+class Rulebook(Terms):
+    """Whom and what it clears, and on what terms."""
 
-    count: int = Field(1, ge=0, le=1)
     members: Annotated[list[PopulationName], BeforeValidator(listed), Field(min_length=1)]
     """The populations between which it clears."""
     clears: Annotated[list[ContractName], BeforeValidator(listed), Field(min_length=1)]

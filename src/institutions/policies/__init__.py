@@ -1,1 +1,1 @@
-"""The small rules that institutions are composed of."""
+"""Small rules that several strategies share."""

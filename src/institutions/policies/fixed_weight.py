@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from clearing.trading.schedules import Demand, Schedule
+from clearing.venues.schedules import Demand, Schedule
 from instruments.arrays import Bools, Floats, Ints
 
 

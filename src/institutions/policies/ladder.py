@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from clearing.columns import ratio
-from clearing.trading.schedules import Schedule
+from clearing.venues.schedules import Schedule
 from instruments.arrays import Floats
 from instruments.terms import Terms
 

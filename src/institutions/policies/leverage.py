@@ -1,4 +1,4 @@
-"""Target leverage as a function of perceived risk."""
+"""The one way to target leverage: a rule for the target, and a step towards it."""
 
 from typing import overload
 
@@ -37,3 +37,20 @@ class LeveragePolicy(Terms):
         risk = np.maximum(variance + self.sigma0_squared, _LEAST_RISK)
         target: Floats = (self.alpha if alpha is None else alpha) * risk**self.b
         return target if self.most is None else np.minimum(target, self.most)
+
+
+def wanted_size(
+    leverage: Floats | float, capital: Floats, size: Floats, room: Floats | float = np.inf
+) -> Floats:
+    """The size at which capital carries this leverage, as far as there is `room` to grow."""
+    wanted: Floats = np.minimum(leverage * capital, size + room)
+    return wanted
+
+
+def resizing(wanted: Floats, size: Floats, up: float, down: float, band: float = 0.0) -> Floats:
+    """The step's change in size: a share of the gap, once that is beyond a share of the target."""
+    gap = wanted - size
+    if band:
+        gap = np.where(np.abs(gap) > band * wanted, gap, 0.0)
+    change: Floats = np.where(gap < 0, down, up) * gap
+    return change

@@ -43,6 +43,7 @@ def show(
     ] = False,
 ) -> None:
     """Say what a scenario models, and list its parameters."""
+    from institutions.preset import Preset
     from marketsim.scenario.layers import flattened
     from marketsim.scenario.scenario import Scenario
 
@@ -52,6 +53,13 @@ def show(
         for key, value in flattened(plan.document()):
             shown = json.dumps(value, ensure_ascii=False)
             print(f"# {key} is not set" if value is None else f"{key} = {shown}")
+        for name, composition in plan.compositions.items():
+            if issubclass(composition.kind, Preset):
+                # As comments: written out in a scenario, they would hide the preset's settings.
+                print(f"\n# {name}, of the preset {composition.kind.type}, is made of:")
+                for key, value in flattened(composition.spelt_out(), f"populations.{name}."):
+                    shown = "false" if value is None else json.dumps(value, ensure_ascii=False)
+                    print(f"# {key} = {shown}")
         return
     say(loaded.name, bold=True)
     say(f"{plan.settings.description.strip()}\n")

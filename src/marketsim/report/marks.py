@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from clearing.failure.defaults import SCRIPTED
+from clearing.failure.regime import SCRIPTED
 from marketsim.formatting import clipped, plural, spaced
 from marketsim.results.run_data import RunData
 

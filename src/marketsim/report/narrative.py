@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from marketsim.experiments.event_sentences import IN_CASH, REVERSED, SENTENCES, UNOPPOSED
 from marketsim.formatting import brief, plural, spaced
+from marketsim.report.event_sentences import IN_CASH, REVERSED, SENTENCES, UNOPPOSED
 
 PARTIES_SHOWN = 4
 _FIRST = 0.2

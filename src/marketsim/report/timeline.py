@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from clearing.failure.defaults import SCRIPTED
+from clearing.failure.regime import SCRIPTED
 from marketsim.formatting import brief, spaced
 from marketsim.report import style
 from marketsim.report.lines import Line, Panel

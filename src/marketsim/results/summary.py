@@ -104,11 +104,8 @@ class RunningSummary:
         }
         summary |= held.figures()
         ours = set(summary)
-        for key, population in populations.items():
-            added = _checked(population, population.figures(), ours)
-            for strategy in self._stage.strategies.get(key, {}).values():
-                added += _checked(strategy, strategy.figures(population), ours)
-            for name, value in added:
+        for author, figures in (e for a in self._stage.assemblies.values() for e in a.figures()):
+            for name, value in _checked(author, figures, ours):
                 so_far = summary.get(name) or 0
                 summary[name] = bool(so_far or value) if type(value) is bool else so_far + value
         later: Summary = {

@@ -6,12 +6,12 @@ from typing import Any
 
 from clearing.bookkeeping.accounts import OUTSIDE_NAME
 from clearing.market_data.haircuts import HaircutRule
-from institutions.banking.banks import Banks
 from institutions.population import Population
+from institutions.presets.banks import Banks
 from institutions.settings import MOST_MEMBERS, PopulationSettings
-from institutions.strategy import Strategy
 from instruments.errors import InputError, unknown
 from marketsim.inputs.banking_system import BankingSystem
+from marketsim.scenario.compositions import Composer, sections_of
 from marketsim.scenario.idle_terms import idle_terms
 from marketsim.scenario.input_files import InputFiles
 from marketsim.scenario.layers import Layer, locate, merge
@@ -93,11 +93,12 @@ class Checker:
             for key in members:
                 self._population(key, populations[key])
         planned_contracts = {key: self._contract(key, each) for key, each in contracts.items()}
-        strategies = {key: self._strategies(key, populations[key]) for key in members}
+        composer = Composer(self._typed, self._layers, problems, self._names)
+        made_of = {k: composer.compose(k, *members[k], populations[k]) for k in members}
         timing = settings
         if timing is None and type(top.get("steps")) is int:
             timing = RunSettings.model_construct(steps=top["steps"])
-        script = {key: self._event(key, each, timing, members) for key, each in events.items()}
+        script = {key: self._event(key, each, timing, made_of) for key, each in events.items()}
         problems.stop_if_any()
         assert settings is not None
         plan = Plan(
@@ -106,10 +107,11 @@ class Checker:
             members,
             {key: each for key, each in planned_contracts.items() if each},
             {key: each for key, each in script.items() if each},
-            strategies,
+            made_of,
             self._registry.figures,
             self._registry.packages,
             given,
+            composer.warnings,
         )
         check_sizes(plan, problems)
         return plan
@@ -131,7 +133,10 @@ class Checker:
         kind = self._registry.families["population type"].get(str(banks.get("type")), Banks)
         if not issubclass(kind, Banks):
             problems.add((*place, "population"), f"must name banks, not a {kind.type} population")
-        populations[settings.population] = banks | {"count": len(data.banks), "names": data.banks}
+        members = {"count": len(data.banks), "names": data.banks}
+        # The opening completes the given balance sheets, so there always is one.
+        opening = {"opening": banks.get("opening") or {}} if issubclass(kind, Banks) else {}
+        populations[settings.population] = banks | members | opening
         scripted = (
             isinstance(e, dict) and e.get("type") == TableLosses.type for e in events.values()
         )
@@ -253,20 +258,12 @@ class Checker:
     ) -> tuple[type[Population[Any]], PopulationSettings] | None:
         place = ("populations", key)
         kind, table = self._typed("population type", value, place)
-        table.pop("strategies", None)
-        settings = kind and self._problems.check(
-            kind.Settings, table, place, self._names, ["strategies"]
-        )
+        if kind is None:
+            return None
+        sections = sections_of(kind)
+        table = {key: each for key, each in table.items() if key not in sections}
+        settings = self._problems.check(kind.Settings, table, place, self._names, sections)
         return (kind, settings) if settings else None
-
-    def _strategies(self, key: str, population: dict[str, Any]) -> dict[str, Strategy]:
-        outer, written = ("populations", key, "strategies"), population.get("strategies", False)
-        tables = {} if written is False else _kept(self._problems.table(written, outer))
-        found: dict[str, Any] = {}
-        for name in sorted(tables):
-            kind, table = self._typed("strategy type", tables[name], (*outer, name))
-            found[name] = kind and self._problems.check(kind, table, (*outer, name), self._names)
-        return found
 
     def _name_institutions(self, populations: dict[str, tuple[Any, PopulationSettings]]) -> None:
         if sum(settings.count for _, settings in populations.values()) > MOST_MEMBERS:
@@ -331,7 +328,7 @@ class Checker:
         if isinstance(event, PriceHistory):
             event = event.model_copy(update={"returns": event.returns[: settings.steps]})
         if isinstance(event, PolicyChange):
-            switches = populations[event.population][0].switches
+            switches = populations[event.population].switches
             if event.policy not in switches:
                 problems.add((*place, "policy"), unknown("policy", event.policy, switches))
         return event

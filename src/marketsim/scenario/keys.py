@@ -74,7 +74,12 @@ _BESIDE: dict[str, dict[str, Schema]] = {
         "haircut": to("HaircutRule") | {"description": "Its haircut as collateral."},
         "venue": to("venue") | {"description": "Where it trades. Without one, it cannot."},
     },
-    "population": {"strategies": _each("strategy") | {"description": "Added behaviour, by name."}},
+    "population": {
+        "constraints": _each("constraint") | {"description": "Ratios that it keeps to, by name."},
+        "strategies": _each("strategy") | {"description": "Added behaviour, by name."},
+        "openings": _each("opening") | {"description": "Rules for its opening balance sheets."},
+        "observers": _each("observer") | {"description": "Summary figures and stop rules."},
+    },
     "contract": {"name": _NAME},
     "event": {"name": _NAME},
 }

@@ -5,10 +5,13 @@ import pkgutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache, cached_property
+from importlib.metadata import distribution
 from types import ModuleType
 from typing import Any
 
 from clearing.venues.venue import Venue
+from institutions.constraints.constraint import Constraint
+from institutions.parts import Observer, Opening
 from institutions.population import Population
 from institutions.settings import PopulationSettings
 from institutions.strategy import Strategy
@@ -29,7 +32,10 @@ _BASES: dict[str, type] = {
     "contract type": Contract,
     "venue type": Venue,
     "population type": Population,
+    "constraint type": Constraint,
     "strategy type": Strategy,
+    "opening type": Opening,
+    "observer type": Observer,
     "event type": Event,
 }
 _SETTINGS = {"venue type": Terms, "population type": PopulationSettings}
@@ -38,9 +44,12 @@ _SETTINGS = {"venue type": Terms, "population type": PopulationSettings}
 @cache
 def built_in() -> list[type]:
     """The types in these packages, at any depth, so that a new one needs no registering."""
+    # The papers' institutions live above this package, so they are named by entry points.
+    papers = distribution("marketsim").entry_points.select(group="marketsim.presets")
+    ours = "instruments", "clearing.venues", "institutions", "marketsim.script"
     modules = (
         importlib.import_module(module.name)
-        for package in ("instruments", "clearing.venues", "institutions", "marketsim.script")
+        for package in (*ours, *sorted(entry.value for entry in papers))
         for module in pkgutil.walk_packages(
             importlib.import_module(package).__path__, f"{package}."
         )
@@ -59,9 +68,10 @@ class Family(Mapping[str, Any]):
 
     def __getitem__(self, name: str) -> Any:
         self.named.add(name)
-        if name in self.own:
+        if name in self.own and not self.yields(name):
             return self.own[name]
-        offers = self.offers(name)
+        if not (offers := self.offers(name)) and name in self.own:
+            return self.own[name]
         if len(offers) > 1:
             rivals = " and in ".join(f"{each.record} ({place_of(kind)})" for kind, each in offers)
             raise InputError(
@@ -81,6 +91,10 @@ class Family(Mapping[str, Any]):
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
+
+    def yields(self, name: str) -> bool:
+        """Whether a built-in type gives way to a user's: their strategies may be the older."""
+        return self.label == "strategy type" and self.own.get(name) in built_in()
 
     def offers(self, name: str) -> list[tuple[Any, packages.Package]]:
         found = {
@@ -158,7 +172,7 @@ class TypeRegistry:
             f"{package.record} cannot be used: give {kind.__name__} another"
             for family in self.families.values()
             for name in sorted(family.named)
-            if family.own.get(name) in built_in()
+            if family.own.get(name) in built_in() and not family.yields(name)
             for kind, package in family.offers(name)
             if package.record in self.packages or not used_only
         ]
@@ -170,11 +184,14 @@ class TypeRegistry:
             return
         family, name = family_of(part), _name(part)
         if family is None or name is None:
-            bases = ", ".join(base.__name__ for base in _BASES.values())
+            public = (base for base in _BASES.values() if base not in (Opening, Observer))
+            bases = ", ".join(base.__name__ for base in public)
             place = place_of(part) if isinstance(part, type) and files_of(part) else origin
             raise InputError(
                 f'{place}: {part!r} must subclass one of {bases}, and name itself: type = "..."'
             )
+        if self.families[family].yields(name):
+            del self.families[family].own[name]
         if self.families[family].own.setdefault(name, _sound(part)) is not part:
             raise InputError(
                 f"{place_of(part)}: the {family} {name!r} is taken: give {part.__name__} another"

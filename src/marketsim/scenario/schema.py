@@ -1,5 +1,6 @@
 """A scenario once it has been checked: what a simulation is built from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -12,9 +13,9 @@ from clearing.market_data.market import MarketSettings
 from clearing.network.rules import ClearingRule
 from clearing.venues.venue import Venue
 from institutions.authorities.liquidator import Bankruptcy
+from institutions.composition import Composition
 from institutions.population import Population
 from institutions.settings import PopulationSettings
-from institutions.strategy import Strategy
 from instruments.contracts import Contract
 from instruments.securities import Security
 from instruments.terms import Amount, InstitutionName, Steps, Terms
@@ -103,11 +104,12 @@ class Plan:
     populations: dict[str, tuple[type[Population[Any]], PopulationSettings]]
     contracts: dict[str, ContractPlan]
     events: dict[str, Event]
-    strategies: dict[str, dict[str, Strategy]]
-    """By their owner's key, and then by their own."""
+    compositions: dict[str, Composition]
+    """What each population is made of."""
     figures: dict[str, Figure]
     packages: list[PluginPackage]
     given: GivenBanks | None = None
+    warnings: Sequence[str] = ()
 
     def document(self) -> dict[str, Any]:
         """The same scenario with every default written out, and no references left."""
@@ -135,10 +137,8 @@ class Plan:
                 for key, event in self.events.items()
             },
         }
-        for key, own in self.strategies.items():
-            if own:
-                tables = {name: typed(each, each) for name, each in own.items()}
-                document["populations"][key]["strategies"] = tables
+        for key, composition in self.compositions.items():
+            document["populations"][key] |= composition.tables()
         if self.given is not None:
             document["tables"] = self.given.settings.model_dump() | {
                 "digest": digest(self.given.data)

@@ -10,7 +10,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from institutions.balance_sheets import BalanceSheets
+from institutions.openings.given import BalanceSheets
 from instruments.arrays import Floats
 from instruments.errors import InputError, unknown
 from instruments.terms import AssetName, PopulationName, Share

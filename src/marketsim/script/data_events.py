@@ -12,7 +12,7 @@ from pydantic import Field
 from clearing.bookkeeping.accounts import OUTSIDE
 from clearing.bookkeeping.batch import CASH
 from clearing.columns import ratio
-from clearing.failure.defaults import SCRIPTED
+from clearing.failure.regime import SCRIPTED
 from clearing.journal import NOBODY
 from instruments.arrays import Floats
 from instruments.errors import InputError

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from clearing.bookkeeping.accounts import OUTSIDE, OUTSIDE_NAME
 from clearing.bookkeeping.batch import CASH
 from clearing.columns import pro_rata
-from clearing.failure.defaults import SCRIPTED
+from clearing.failure.regime import SCRIPTED
 from clearing.journal import NOBODY
 from clearing.venues.venue import NO_ORDER, Orders
 from instruments.arrays import Bools

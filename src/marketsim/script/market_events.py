@@ -7,7 +7,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from clearing.failure.defaults import SCRIPTED
+from clearing.failure.regime import SCRIPTED
 from clearing.system import System
 from instruments.arrays import Bools, Floats
 from instruments.curve import Tenor, Yield, YieldCurve, check_points

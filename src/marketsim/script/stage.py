@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from clearing.system import System
+from institutions.assembly import Assembly
 from institutions.population import Population
-from institutions.strategy import Strategy
 from instruments.arrays import Ints
 from instruments.errors import InputError, unknown
 from marketsim.inputs.banking_system import BankingSystem
@@ -65,8 +65,8 @@ class Stage:
     last_step: int
     given: _GivenBanks | None = None
     """The banks that came from the user's tables, if any did."""
-    strategies: dict[str, dict[str, Strategy]] = field(default_factory=dict)
-    """This run's copies, by their owner's key and their own."""
+    assemblies: dict[str, Assembly] = field(default_factory=dict)
+    """This run's copies of each population's parts."""
     log: RunLog = field(default_factory=RunLog)
 
     def accounts_of(self, name: str) -> Ints:

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from clearing.clock import Phase
-from clearing.failure.defaults import SCRIPTED
 from clearing.failure.estates import CREDITORS_CAUSE, ESTATES_CAUSE
+from clearing.failure.regime import SCRIPTED
 from clearing.failure.write_downs import WriteDowns
 from marketsim.results.stress_data import CHANNELS
 from marketsim.run_result import Result
@@ -41,7 +41,7 @@ class _Watcher:
         assert isinstance(system.defaults, WriteDowns)
         self._defaults = system.defaults
         count = len(system.accounts)
-        self._before = self._defaults.capital()
+        self._before = self._system.ledger.capital()
         self._doomed = (self._before <= 0) | self._defaults.in_breach()
         self._losses = {channel: np.zeros(count) for channel in CHANNELS}
         self._rounds, self._steps = np.zeros((2, count), dtype=np.int64)
@@ -59,7 +59,7 @@ class _Watcher:
         columns = {
             "bank": self._system.accounts.names,
             "equity_before": self._before,
-            "equity_after": self._defaults.capital(),
+            "equity_after": self._system.ledger.capital(),
             "failed": failed,
             "round": self._rounds,
             "channel": pl.Series(self._channels.tolist(), dtype=pl.String),

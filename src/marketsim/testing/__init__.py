@@ -18,6 +18,7 @@ _EXAMINERS = {
     "asset type": securities.examine,
     "venue type": actors.examine_venue,
     "population type": actors.examine_population,
+    "constraint type": actors.examine_constraint,
     "strategy type": actors.examine_strategy,
     "event type": actors.examine_event,
 }
@@ -39,10 +40,10 @@ def faults(
     A fault that is found with terms of the check's own choosing names them. Made-up terms under
     which a contract cannot be valued at all are no fault: a warning lists them.
     """
-    if (family := family_of(kind)) is None:
+    if (family := family_of(kind) or "") not in _EXAMINERS:
         raise InputError(
             f"{kind!r} cannot be checked: give a subclass of Contract, Security, Venue, "
-            "Population, Strategy or Event, and then its terms as a dict"
+            "Population, Constraint, Strategy or Event, and then its terms as a dict"
         )
     harness = Harness(kind, terms or {}, scenario or {}, parts)
     try:

@@ -61,6 +61,10 @@ def examine_population(harness: Harness) -> None:
     _try_members(harness, harness.terms)
 
 
+def examine_constraint(harness: Harness) -> None:
+    _try_members(harness, {"type": "passive", "constraints": {"trial": harness.terms}})
+
+
 def examine_strategy(harness: Harness) -> None:
     _try_members(harness, {"type": "passive", "strategies": {"trial": harness.terms}})
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 import polars as pl
 
-from institutions.risk.realised_risk import equity_returns, realised_shortfall
 from marketsim import stability
+from scenarios.basel_cycle.agents.realised_risk import equity_returns, realised_shortfall
 from scenarios.basel_cycle.map import DEFAULTS, MAP
 from scenarios.basel_cycle.thresholds import (
     Params,

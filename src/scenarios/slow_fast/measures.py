@@ -10,10 +10,10 @@ import simpy
 import marketsim
 from clearing.clock import Phase
 from clearing.streams import stream
-from institutions.policies.autoregression import Risk, estimate_risk
 from instruments.arrays import Floats
 from marketsim import stability
 from scenarios import SLOW_FAST
+from scenarios.slow_fast.agents.autoregression import Risk, estimate_risk
 from scenarios.slow_fast.maps import SKELETON, finite, slow_variances
 
 Params = Mapping[str, float]

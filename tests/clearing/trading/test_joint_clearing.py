@@ -7,7 +7,7 @@ import marketsim
 import tiny
 from clearing.bookkeeping.ledger import LedgerError
 from clearing.trading.basket_demand import Basket
-from clearing.trading.schedules import Demand, FixedDemand
+from clearing.venues.schedules import Demand, FixedDemand
 from institutions.population import Population
 from tiny import asset, events, held, holder, near, order
 

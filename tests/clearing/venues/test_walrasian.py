@@ -7,8 +7,8 @@ import pytest
 
 import marketsim
 import tiny
-from clearing.trading.schedules import Demand, Schedule
-from clearing.trading.tatonnement import find_price
+from clearing.venues.schedules import Demand, Schedule
+from clearing.venues.tatonnement import find_price
 from tiny import asset, events, failed, fills, held, holder, loan, near, order, owed, repo
 
 WALRASIAN = {"abs": asset(venue={"type": "walrasian"})}

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from clearing.bookkeeping.accounts import OUTSIDE, Permission
-from clearing.trading.schedules import Demand, Schedule
-from institutions.opening import open_contracts
+from clearing.venues.schedules import Demand, Schedule
+from institutions.openings.contracts import open_contracts
 from institutions.policies.ladder import Ladder
+from institutions.policies.schedule_desk import ScheduleDesk
 from institutions.population import Population
-from institutions.schedule_desk import ScheduleDesk
 from instruments.loans import Loan
 from tiny import BOOK, asset, failed, held, holder, order, owed, run
 

@@ -17,7 +17,7 @@ def test_the_chain_names_the_call_the_refusal_the_sale_and_the_failure(here):
     run({"fund": fund, "mmf": holder()}, [repo("mmf", "fund", 80)], script, 3, THIN).save("out")
     found = marketsim.explain("out", "fund")
     rows = (
-        found.chain.filter(found.chain["kind"] != "call_paid")
+        found.chain.filter(~found.chain["kind"].is_in(["call_paid", "source_exhausted"]))
         .select("step", "kind", "counterparty", "amount", "price")
         .rows()
     )

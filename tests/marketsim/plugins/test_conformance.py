@@ -252,7 +252,7 @@ BROKEN = [
     (
         "Levy",
         "amounts = self.share",
-        "self._count = getattr(self, '_count', 0) + 1\n        amounts = self.share / self._count",
+        "Levy.count = getattr(Levy, 'count', 0) + 1\n        amounts = self.share / Levy.count",
         "class ",
         "keeps state from run to run",
     ),

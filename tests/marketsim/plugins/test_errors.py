@@ -39,7 +39,7 @@ FAULTS = [
     ("Event", "def apply(self, stage):\n    return 5", TypeError),
     ("Event", "", NotImplementedError),
     ("Population", "def start(self):\n    self.nothing  # here", AttributeError),
-    ("Population", "def assumptions(self):\n    return 1 / 0  # here", ZeroDivisionError),
+    ("Population", "def open_capital(self):\n    return 1 / 0  # here", ZeroDivisionError),
     ("Population", "def figures(self):  # here\n    return {'x': [1]}", InputError),
     ("Population", "def trade(self):\n    self.endow('cash', -1)  # here", marketsim.LedgerError),
     ("Population", "def process(self):\n    pass", ValueError),

@@ -9,7 +9,7 @@ import pytest
 import marketsim
 from command import marketsim_command
 from installing import EXAMPLES, leave_out_the_file, on_path
-from institutions.policies.limits import VarLimit
+from institutions.constraints.var import VarLimit
 from tiny import ONE_CHANNEL, at, booked, equity, event, failed, held, near, owed
 
 SOURCE = EXAMPLES / "credit-default-swap"

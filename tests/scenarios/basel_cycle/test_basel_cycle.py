@@ -5,7 +5,7 @@ import pytest
 
 import marketsim
 from clearing.streams import stream
-from marketsim import stability
+from marketsim import Strategy, stability
 from scenarios.basel_cycle.map import MAP
 from scenarios.basel_cycle.policy import shortfall
 from scenarios.basel_cycle.thresholds import target_leverage
@@ -49,7 +49,7 @@ def test_the_engine_gives_the_reference_values():
     result = simulation.run()
     for step, expected in REFERENCE.items():
         assert books(result, step) == pytest.approx(expected[2:5], rel=1e-8)
-    bank, fund = simulation.populations["bank"], simulation.populations["fund"]
+    bank, fund = (simulation.populations[key].parts_of(Strategy)[0] for key in ("bank", "fund"))
     assert (bank.variance, fund.weights[0]) == pytest.approx(REFERENCE[50][:2], rel=1e-8)
 
 

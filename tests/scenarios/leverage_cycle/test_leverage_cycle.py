@@ -63,7 +63,10 @@ def test_the_engine_matches_the_reference_values():
 def test_every_noisy_step_matches_the_equations(banks, stocks, diversity):
     params = {"steps": 50, "banks": banks, "stocks": stocks, "diversity": diversity}
     simulation = marketsim.Simulation("leverage-cycle", params, seed=1)
-    result, members = simulation.run(), simulation.populations["banks"]
+    result, members = (
+        simulation.run(),
+        simulation.populations["banks"].parts_of(marketsim.Strategy)[0],
+    )
     shocks = stream(1, "population", "noise_trader", "tastes").standard_normal((50, stocks))
     dividends = 0.01 * by_stock(result, "fundamental")
     expected = by_equations(dividends, members.alphas, members.memories, shocks)

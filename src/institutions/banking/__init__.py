@@ -1,1 +1,0 @@
-"""Banks, brokers and other lenders."""

@@ -1,0 +1,1 @@
+"""Ratios that an institution must keep to."""

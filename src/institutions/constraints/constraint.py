@@ -1,0 +1,169 @@
+"""A ratio that an institution must keep to, with three levels."""
+
+from itertools import pairwise
+from typing import Any, ClassVar, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from clearing.columns import ratio
+from clearing.failure.regime import Minimum
+from institutions.parts import Part, defines
+from institutions.population import Population
+from instruments.arrays import Bools, Floats
+from instruments.errors import InputError
+from instruments.terms import Amount, Share
+
+Repays = Literal["short_term", "credit_lines", "nothing"]
+_ROUNDING = 1e-12
+
+
+class Relief(NamedTuple):
+    """What one unit of money does for a ratio, in each use. Each is a number, or one a member."""
+
+    sale: Floats | float = 0.0
+    """How far a sale lowers the denominator. With a row a member and a column an asset, whatever
+    relieves most is sold first."""
+    repayment: Floats | float = 0.0
+    """How far repaying debt out of cash lowers the denominator."""
+    cash: Floats | float = 0.0
+    """How far raising cash, by the pecking order, lifts the numerator."""
+    repays: Repays = "short_term"
+    """The debts that it may repay: all that are on demand, overnight or maturing, or only its
+    credit lines among them, or none."""
+    recalls: bool = True
+    """Whether loans may be called in to raise that cash."""
+
+
+class Constraint(Part):
+    """A type of constraint. Subclass it, give it a `type`, and define `measure` and `relief`.
+
+    Its fields are its terms. It keeps state in attributes whose names begin with an underscore.
+    """
+
+    in_section = "constraints"
+    breach: ClassVar[str] = ""
+
+    fail_below: Amount | None = None
+    """A member that closes a step below this has failed."""
+    act_below: Amount | None = None
+    """Below this a member acts. By default it is the target."""
+    target: Amount | None = None
+    """What a member then aims for. By default it is `act_below`."""
+    pace: Share = 1.0
+    """The share of the way to the target that it tries to go in a step. At 0 it only stops
+    buying."""
+    accustomed: Amount | None = None
+    """Lowers the acting level to at most this share of a member's opening ratio, and the target
+    in proportion, so that real balance sheets rest until they are shocked."""
+    after_close: bool = False
+    """Whether it acts on each close, with orders that wait for the next step, and not in the
+    morning."""
+    reason: str | None = Field(None, min_length=1)
+    """What results give as the reason for its sales."""
+
+    @model_validator(mode="after")
+    def _levels_in_order(self) -> Self:
+        names = [n for n in ("fail_below", "act_below", "target") if getattr(self, n) is not None]
+        if not names:
+            raise ValueError("give it at least one level: fail_below, act_below or target")
+        for lower, higher in pairwise(names):
+            if getattr(self, lower) > getattr(self, higher):
+                raise ValueError(f"{lower} is above {higher}: lower the one, or raise the other")
+        if self.acts and not defines(self, "relief", Constraint):
+            raise ValueError(
+                f"{self.type} defines no relief, so it cannot act: give fail_below alone"
+            )
+        for term in () if self.acts else ("pace", "accustomed", "after_close", "reason"):
+            if getattr(self, term) != Constraint.model_fields[term].default:
+                raise ValueError(f"{term} has no effect without act_below or target: add one")
+        return self
+
+    def measure(self, owner: Population[Any]) -> tuple[Floats, Floats]:
+        """The ratio's numerator and denominator, each with an entry for each member."""
+        raise NotImplementedError(f"{type(self).__name__} must define measure(owner)")
+
+    def relief(self, owner: Population[Any]) -> Relief:
+        """What the actions that a member can take would do for the ratio."""
+        return Relief()
+
+    @property
+    def acts(self) -> bool:
+        return bool(self.act_below or self.target)
+
+    @property
+    def reason_to_sell(self) -> str:
+        return self.reason or f"below its {self.type.replace('_', ' ')} level"
+
+    def attached(self, owner: Population[Any], key: str, written_at: str) -> Self:
+        own = super().attached(owner, key, written_at)
+        own._easing = 1.0
+        return own
+
+    def install(self, owner: Population[Any]) -> None:
+        """At the opening, after `start`: ease its levels, and have breaches tested."""
+        if self.accustomed and self.acts:
+            self.ease(*self.checked(owner))
+        if self.fail_below is not None:
+            reason = self.breach or f"its {self.type.replace('_', ' ')} fell below its minimum"
+            minimum = Minimum(owner.accounts, lambda: self._below(owner, self.fail_below), reason)
+            owner.system.defaults.minimums.append(minimum)
+        if self.acts and np.any(self.relief(owner).cash) and (self.after_close or self.reason):
+            term = "after_close" if self.after_close else "reason"
+            raise self._refusal(term, "has no effect on a constraint that raises cash: remove it")
+
+    def ease(self, numerator: Floats, denominator: Floats) -> None:
+        level = (self.act_below or self.target or 0.0) * denominator
+        eased = ratio((self.accustomed or 0.0) * numerator, level, 1.0)
+        self._easing: Floats | float = np.clip(eased, 0.0, 1.0)
+
+    def refusal(self, problem: str) -> InputError:
+        return self._refusal("", problem)
+
+    def must_act(self, owner: Population[Any]) -> Bools:
+        return self._below(owner, self._levels[0])
+
+    def position(self, owner: Population[Any]) -> tuple[Floats, Floats]:
+        """How far the denominator may grow before it must act, and how far it must now fall."""
+        (numerator, denominator), (acting, target) = self.checked(owner), self._levels
+        numerator = np.maximum(numerator, 0.0)
+        headroom = ratio(numerator, np.asarray(acting), np.inf) - denominator
+        excess = denominator - ratio(numerator, np.asarray(target), np.inf)
+        return headroom, np.where(headroom < -_ROUNDING * denominator, excess, 0.0)
+
+    def distance(self, owner: Population[Any]) -> Floats:
+        """How far the denominator is above what the target allows, whether or not it acts."""
+        numerator, denominator = self.checked(owner)
+        allowed = ratio(np.maximum(numerator, 0.0), np.asarray(self._levels[1]), np.inf)
+        return np.maximum(denominator - allowed, 0.0)
+
+    def cash_shortfall(self, owner: Population[Any]) -> Floats:
+        """The cash to raise now, or if negative, what it can lose before it must act."""
+        (numerator, denominator), (acting, target) = self.checked(owner), self._levels
+        short = acting * denominator - numerator
+        if self.pace < 1 or (self.target or 0.0) > (self.act_below or np.inf):
+            short = np.where(short > 0, self.pace * (target * denominator - numerator), short)
+        return ratio(short, np.asarray(self.relief(owner).cash))
+
+    def checked(self, owner: Population[Any]) -> tuple[Floats, Floats]:
+        measured = self.measure(owner)
+        try:
+            both = np.array(measured, dtype=np.float64)
+        except (TypeError, ValueError):
+            both = np.zeros(0)
+        if both.shape != (2, len(owner)) or not np.isfinite(both).all():
+            raise InputError(
+                f"{type(self).__name__}.measure must return a numerator and a denominator, each "
+                f"with a finite number for each of {len(owner)} members, not {measured!r}"
+            )
+        return both[0], both[1]
+
+    @property
+    def _levels(self) -> tuple[Floats | float, Floats | float]:
+        acting = self.target or 0.0 if self.act_below is None else self.act_below
+        return acting * self._easing, (self.target or acting) * self._easing
+
+    def _below(self, owner: Population[Any], level: Floats | float | None) -> Bools:
+        numerator, denominator = self.checked(owner)
+        least = (0.0 if level is None else level) * denominator
+        return (numerator < least * (1 - _ROUNDING)) & (denominator > 0)

@@ -1,1 +1,0 @@
-"""Hedge funds, money funds, pension funds and funds that hold to a weight."""

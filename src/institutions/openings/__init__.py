@@ -1,0 +1,1 @@
+"""Opening balance sheets: what members hold and owe before the first step."""

@@ -1,0 +1,1 @@
+"""The built-in types of population, each a list of parts with its defaults."""

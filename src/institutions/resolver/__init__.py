@@ -1,0 +1,1 @@
+"""Turning what strategies and constraints want into loans, recalls and orders."""

@@ -1,0 +1,266 @@
+"""The one place where a population's needs are netted, and met by its pecking order."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from clearing.clock import Phase, Priority
+from clearing.columns import ratio
+from clearing.credit.funding import NOT_USED
+from institutions.composition import Composition
+from institutions.constraints.constraint import Constraint
+from institutions.parts import Part, defines
+from institutions.population import Population
+from institutions.resolver.intentions import Intentions, Purchase
+from institutions.resolver.liquidation import Liquidation
+from institutions.resolver.pecking_order import AUTOMATIC, FACILITIES, Source
+from institutions.resolver.shrinking import Shrinking
+from institutions.resolver.sources import CashSource, FundShares, Loans
+from institutions.strategies.sponsors import Sponsor
+from institutions.strategy import Strategy
+from instruments.arrays import Floats
+
+
+class Resolver:
+    """Borrows in the funding phase and sells in the trading phase. Arrays are by member."""
+
+    def __init__(
+        self, owner: Population[Any], composition: Composition, parts: Sequence[Part]
+    ) -> None:
+        self.owner, self._system, self._order = owner, owner.system, composition.pecking_order
+        self.order = [source for source in self._order or () if source not in AUTOMATIC]
+        self._sells_as_told = composition.setting("liquidation")
+        self.liquidation: Liquidation = self._sells_as_told or Liquidation()
+        self._constraints = [part for part in parts if isinstance(part, Constraint)]
+        self._strategies = strategies = [part for part in parts if isinstance(part, Strategy)]
+        self._planners = [s for s in strategies if defines(s, "state_intentions", Strategy)]
+        self._intentions = Intentions(owner, self.liquidation)
+        self._shrinks = self._has_lifeline = False
+        self._on_cash: list[Constraint] = []
+        self._shrinking = Shrinking(owner, self.liquidation, [])
+        self._sponsor = next((each for each in strategies if isinstance(each, Sponsor)), None)
+        self.sources: dict[Source, CashSource] = {
+            "fund_shares": FundShares(owner),
+            "loans": Loans(owner),
+        }
+        if self._order is not None:
+            tried = [source for source in self.order if source in FACILITIES]
+            for source, facility in FACILITIES.items():
+                rank = tried.index(source) if source in tried else NOT_USED
+                self._system.funding.ranks[owner.accounts, facility] = rank
+
+    @property
+    def raises_cash(self) -> bool:
+        """Whether it has a pecking order at all."""
+        return self._order is not None
+
+    def start(self) -> None:
+        acting = [each for each in self._constraints if each.acts]
+        self._on_cash = [each for each in acting if np.any(each.relief(self.owner).cash)]
+        on_size = [each for each in acting if not any(each is c for c in self._on_cash)]
+        self._shrinking = Shrinking(self.owner, self.liquidation, on_size)
+        self._shrinks = bool(on_size) and not any(s.keeps_to_room for s in self._strategies)
+        lines = self._system.funding.lines(self.owner.accounts, FACILITIES["central_bank"])
+        self._has_lifeline = "central_bank" in self.order and len(lines) > 0
+        if self._sponsor is not None:
+            self.sources["sponsor"] = self._sponsor.sponsorship
+        for constraint in self._on_cash if not self.order else ():
+            raise constraint.refusal(
+                f"{self.owner.key} has no source of cash with which to act on it: give it a "
+                "pecking_order, or keep fail_below alone"
+            )
+        if self._sells_as_told and not ("sales" in self.order or self._shrinks or self._planners):
+            self._system.journal.warn(
+                f"populations.{self.owner.key}.liquidation has no effect: it sells for no "
+                "constraint, and its pecking order has no sales"
+            )
+
+    def actions(self) -> dict[Phase, Callable[[Population[Any]], None]]:
+        """What it does in each phase in which it may have work."""
+        actions: dict[Phase, Callable[[Population[Any]], None]] = {}
+        if self.order:
+            actions[Phase.MATURITIES] = self._recall
+        if self.order or self._planners or self._shrinks or self._sponsor:
+            actions |= {Phase.FUNDING: self._fund, Phase.TRADING: self._trade}
+        if self._shrinks and self._shrinking.after_close:
+            actions[Phase.AUDIT] = self._review
+        return actions
+
+    def room(self) -> Floats | float:
+        return self._shrinking.room()
+
+    def least_cash(self) -> Floats:
+        cash = self.owner.spare_cash
+        return cash + self._shortfall(cash)
+
+    def _is_idle(self) -> bool:
+        if self._planners or self._on_cash or self._shrinks:
+            return False
+        calls = self._system.calls
+        if calls and calls.owed()[self.owner.accounts].any():
+            return False
+        return not (self._has_lifeline and self._system.ledger.owed[self.owner.accounts].any())
+
+    def _shortfall(self, cash: Floats, by_recall: bool = False) -> Floats:
+        """Cash that it cannot do without, less what it has."""
+        short = self._intentions.needed - cash
+        for constraint in self._on_cash:
+            if not by_recall or constraint.relief(self.owner).recalls:
+                more = constraint.cash_shortfall(self.owner) + self._intentions.needed
+                short = np.maximum(short, more)
+        return short
+
+    def _provide(self, name: Source, needs: Floats) -> Floats:
+        if name == "loans" and self._on_cash:
+            cash = self.owner.spare_cash
+            needs = needs - (self._shortfall(cash) - self._shortfall(cash, by_recall=True))
+        return self.sources[name].provide(needs)
+
+    def _recall(self, owner: Population[Any]) -> None:
+        """Before loans roll over, and funds deal: ask back what it already knows that it needs."""
+        if not self._system.calls:
+            return
+        needs = None
+        for name in self.order:
+            if name in FACILITIES or name == "sales":
+                return
+            if name != "sponsor" and not self.sources[name].is_empty():
+                needs = -owner.spare_cash * owner.active if needs is None else needs
+                if needs.max() > 0:
+                    needs = needs - self.sources[name].provide(needs)
+
+    def _fund(self, owner: Population[Any]) -> None:
+        if self._sponsor is not None:
+            self._sponsor.sponsorship.deliver()
+        if self._is_idle():
+            return
+        self._intentions = intentions = Intentions(owner, self.liquidation)
+        for strategy in self._planners:
+            strategy.state_intentions(owner, intentions)
+        funding, accounts, active = self._system.funding, owner.accounts, owner.active
+        cash = owner.spare_cash
+        short = self._shortfall(cash)
+        bought = self._fit_purchases(short)
+        # It refinances what it owes a lender of last resort as soon as it can.
+        emergency = funding.last_resort_debt()[accounts] if self._has_lifeline else 0.0
+        available = cash - intentions.needed
+        spare = np.minimum(available - intentions.borrowed_up_to, -short)
+        self._borrow((emergency - spare + bought) * active, short * active)
+
+        repaid = np.clip(spare - bought, 0.0, emergency)
+        if intentions.repaid_above is not None:
+            beyond = np.minimum(available - bought - intentions.repaid_above, -short - bought)
+            repaid = np.maximum(repaid, beyond)
+        funding.pay_down(accounts, repaid * active)
+        if intentions.offered is not None:
+            surplus = np.minimum(available - intentions.kept, -short) - emergency - bought
+            funding.offer(accounts, surplus * intentions.offered * active)
+
+    def _fit_purchases(self, short: Floats) -> Floats | float:
+        """Cut purchases to what the constraints allow, and return how much is borrowed for."""
+        intentions = self._intentions
+        if (trades := intentions.trades) is not None:
+            intentions.shed(np.maximum(-trades, 0.0), "")
+            amounts = np.maximum(trades, 0.0).sum(axis=1)
+            intentions.purchases.append(
+                Purchase(amounts, ratio(np.maximum(trades, 0.0), amounts[:, None]))
+            )
+        if not any(each.amounts.any() for each in intentions.purchases):
+            intentions.purchases = []
+            return 0.0
+        forced = (values.any(axis=1) for reason, values in intentions.sales.items() if reason)
+        free = (short <= 0) & self.owner.active & ~np.any(list(forced), axis=0)
+        room, fitted = np.maximum(self.room(), 0.0) * np.ones(len(free)), []
+        for purchase in intentions.purchases:
+            fitted.append(purchase._replace(amounts=np.minimum(purchase.amounts, room) * free))
+            room = room - fitted[-1].amounts
+        intentions.purchases = fitted
+        return sum((each.amounts for each in fitted if each.borrows), 0.0)
+
+    def _borrow(self, wanted: Floats, urgent: Floats) -> None:
+        """Draw on the sources that come before borrowing, and ask lenders for the rest."""
+        funding, accounts = self._system.funding, self.owner.accounts
+        last = max((i for i, name in enumerate(self.order) if name in FACILITIES), default=-1)
+        pressed, waiting, held_back = urgent.max() > 0, False, None
+        for index, name in enumerate(self.order if pressed else ()):
+            if name in FACILITIES:
+                waiting = True
+                if held_back is not None:
+                    funding.hold_back(accounts, FACILITIES[name], held_back)
+            elif name != "sales" and (name not in self.sources or self.sources[name].is_empty()):
+                continue
+            elif not (waiting := waiting or name == "sales"):
+                counted = self._provide(name, urgent)
+                wanted, urgent = wanted - counted, urgent - counted
+            elif index < last:
+                # It is drawn on once the lenders have answered, so for now it is only counted on.
+                so_far = self._capacity(name) + (0.0 if held_back is None else held_back)
+                held_back = np.minimum(so_far, np.maximum(urgent, 0.0))
+        if last >= 0 or not self.raises_cash:
+            funding.request(accounts, wanted, urgent)
+
+    def _capacity(self, name: Source) -> Floats:
+        if name == "sales":
+            return self.liquidation.capacity(self.owner)
+        return self.sources[name].in_time() + self.sources[name].available()
+
+    def _trade(self, owner: Population[Any]) -> None:
+        if self._is_idle():
+            return
+        intentions, cash = self._intentions, owner.spare_cash
+        short = self._shortfall(cash)
+        sales = dict(intentions.sales)
+        if self._shrinks:
+            free_cash = np.minimum(cash - intentions.needed - intentions.kept, -short)
+            sales |= self._shrinking.act(free_cash, after_close=False)
+            cash = owner.spare_cash if self._shrinking.has_repaid else cash
+        self.liquidation.sell(owner, self._left_to_sales(short * owner.active), sales)
+        if intentions.purchases:
+            self._buy(np.maximum(-self._shortfall(cash), 0.0) if self._shrinks else -short)
+        self._intentions = Intentions(owner, self.liquidation)
+
+    def _left_to_sales(self, needs: Floats) -> Floats:
+        """Go down the order with what lenders have left unmet, and return what sales must raise."""
+        owner, calls, for_sale = self.owner, self._system.calls, np.zeros(len(needs))
+        sources = [s for s in self.order if s in self.sources and not self.sources[s].is_empty()]
+        for name in self.order:
+            if not needs.max() > 0:
+                break
+            if name == "sales":
+                for_sale = needs
+                if sources and self.order.index(sources[-1]) > self.order.index(name):
+                    needs = needs - self.liquidation.capacity(owner)
+            elif name in sources:
+                needs = needs - self._provide(name, needs)
+        if sources and calls and "sales" in self.order and self._due_today().max() > 0:
+            clock = self._system.clock
+            clock.call_at(clock.now, self._sell_for_today, Priority.LAST)
+        return for_sale
+
+    def _due_today(self) -> Floats:
+        """What it must pay before tomorrow, beyond its cash."""
+        system, accounts = self._system, self.owner.accounts
+        owed = system.calls.owed(by=system.clock.time_of(Phase.AUDIT))
+        return (owed - system.ledger.spendable())[accounts]
+
+    def _sell_for_today(self) -> None:
+        """It is the last chance to sell for today's calls, so a mere promise no longer counts."""
+        self._system.calls.collect()
+        self.liquidation.sell(self.owner, np.maximum(self._due_today(), 0.0), {})
+
+    def _buy(self, cash: Floats) -> None:
+        owner, market, cash = self.owner, self._system.market, np.maximum(cash, 0.0)
+        for amounts, weights, premium, _ in self._intentions.purchases:
+            spent = np.minimum(amounts, cash)
+            values, cash = spent[:, None] * weights, cash - spent
+            for asset in np.flatnonzero(values.any(axis=0)).tolist():
+                if premium is None:
+                    owner.send(asset, ratio(values[:, asset], market.prices[asset]))
+                else:
+                    limit = market.references[asset] * (1 + premium)
+                    owner.send(asset, ratio(values[:, asset], limit), limit)
+
+    def _review(self, owner: Population[Any]) -> None:
+        sales = self._shrinking.act(owner.spare_cash, after_close=True)
+        self.liquidation.sell(owner, np.zeros(len(owner)), sales)

@@ -1,1 +1,0 @@
-"""Depositors and fund investors, who can take their money back."""

@@ -1,1 +1,0 @@
-"""Dealers, and those who trade on a view or at random."""
