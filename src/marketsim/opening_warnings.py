@@ -92,7 +92,7 @@ def _why_not_borrowing(plan: Plan, stage: Stage, key: str, facility: LastResortL
     by_itself = [each for each in strategies if each.asks_last_resort]
     # What a plug-in asks for cannot be known.
     may_ask = any(files_of(type(each)) for each in (owner, *strategies)) or by_itself
-    if "central_bank" not in resolver.order and (resolver.raises_cash or not may_ask):
+    if "central_bank" not in resolver.order and (resolver.order_is_chosen or not may_ask):
         return 'it never asks, so give it a pecking_order that has "central_bank"'
     assets = [system.market.index[name] for name in facility.collateral]
     if not np.any(system.ledger.positions[owner.accounts][:, assets] > 0):

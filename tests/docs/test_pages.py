@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from command import marketsim_command
+from institutions.parts import Observer, Opening, Part
 from marketsim.results.tables import SCHEMAS
 from marketsim.scenario.registry import built_in
 from pages import FENCE, PAGES, ROOT, blocks, write_files
@@ -95,4 +96,8 @@ def test_every_kind_of_event_that_the_source_spells_out_is_listed():
 
 def test_the_guides_name_every_built_in_type():
     text = prose(ROOT / "docs/scenario-files.md") + prose(ROOT / "docs/instruments.md")
-    assert {kind.type for kind in built_in()} - code_words(text) == set()
+    text += prose(ROOT / "docs/institutions.md")
+    # The reference alone lists openings, observers, and the parts of the papers' presets.
+    kinds = [kind for kind in built_in() if not issubclass(kind, Opening | Observer)]
+    general = (k for k in kinds if not (issubclass(k, Part) and "scenarios" in k.__module__))
+    assert {kind.type for kind in general} - code_words(text) == set()

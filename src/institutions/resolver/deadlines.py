@@ -84,7 +84,7 @@ class LastTry:
             said = [f"{_NAMES[s]}: {self._obstacle(resolver, s, member)}" for s in resolver.order]
             unused = [_NAMES[s] for s in DEFAULT_ORDER if s in _NAMES and s not in resolver.order]
             if not resolver.raises_cash:
-                said = ["any other source: it has no pecking order"]
+                said = ["other sources: it has no pecking_order, so only its own rules raise cash"]
             elif unused:
                 said.append(f"{', '.join(unused)}: its pecking order leaves that out")
             for reason in ("cash and free collateral: they are used up", *said):

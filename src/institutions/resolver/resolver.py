@@ -44,7 +44,9 @@ class Resolver:
             "fund_shares": FundShares(owner),
             "loans": Loans(owner),
         }
-        if self._order is not None:
+        self.order_is_chosen = composition.setting("pecking_order") is not None
+        """Whether the scenario has set it. It then binds strategies that borrow by themselves."""
+        if self.order_is_chosen:
             tried = [source for source in self.order if source in FACILITIES]
             for source, facility in FACILITIES.items():
                 rank = tried.index(source) if source in tried else NOT_USED
