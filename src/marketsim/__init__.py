@@ -38,7 +38,6 @@ if TYPE_CHECKING:
     from institutions.constraints.constraint import Relief as Relief
     from institutions.population import Population as Population
     from institutions.resolver.intentions import Intentions as Intentions
-    from institutions.risk.backtest import backtest_var as backtest_var
     from institutions.risk.var import expected_shortfall as expected_shortfall
     from institutions.risk.var import value_at_risk as value_at_risk
     from institutions.settings import PopulationSettings as PopulationSettings
@@ -87,6 +86,7 @@ if TYPE_CHECKING:
     from marketsim.simulation import run as run
     from marketsim.stress_tests.stress import StressResult as StressResult
     from marketsim.stress_tests.stress import stress as stress
+    from marketsim.var_backtest import backtest_var as backtest_var
 
     __version__: str
 else:

@@ -12,7 +12,7 @@ MODULES = {
     "clearing.venues.schedules": "Demand Schedule",
     "clearing.venues.venue": "NO_ORDER Close Fills Orders Venue",
     "clearing.market_data.volatility": "ewma_covariance",
-    "institutions.risk.backtest": "backtest_var",
+    "marketsim.var_backtest": "backtest_var",
     "institutions.population": "Population",
     "institutions.settings": "PopulationSettings",
     "institutions.constraints.constraint": "Constraint Relief",

@@ -93,8 +93,8 @@ def _assemble(stage: Stage, plan: Plan) -> list[Assembly]:
             peers.setdefault(observer.type, []).append(owner)
             observer.join(peers[observer.type])
     assemblies = list(stage.assemblies.values())
-    resolvers = [each.resolver for each in assemblies]
-    stage.system.before_missed_calls = LastTry(stage.system, resolvers)
+    raising = [each.resolver.raising for each in assemblies]
+    stage.system.before_missed_calls = LastTry(stage.system, raising)
     return assemblies
 
 

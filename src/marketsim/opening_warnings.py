@@ -8,6 +8,7 @@ from clearing.credit.margin import Margin
 from clearing.system import System
 from institutions.authorities.central_bank import AssetPurchases, LastResortLending
 from institutions.constraints.constraint import Constraint
+from institutions.constraints.var import VarCover
 from institutions.strategies.collateral_buffer import BufferKeeping
 from institutions.strategies.sponsors import Sponsor
 from institutions.strategy import Strategy
@@ -70,7 +71,7 @@ def unreachable_facilities(plan: Plan, stage: Stage) -> list[str]:
     said = []
     for key, owner in stage.populations.items():
         resolver = stage.assemblies[key].resolver
-        asked = "sponsor" in resolver.order or owner.parts_of(BufferKeeping)
+        asked = "sponsor" in resolver.raising.order or owner.parts_of(BufferKeeping)
         if owner.parts_of(Sponsor) and not asked:
             said.append(f'the sponsor of {key} is never asked: add "sponsor" to its pecking_order')
         buys = any(each.buys for each in owner.parts_of(AssetPurchases))
@@ -92,7 +93,9 @@ def _why_not_borrowing(plan: Plan, stage: Stage, key: str, facility: LastResortL
     by_itself = [each for each in strategies if each.asks_last_resort]
     # What a plug-in asks for cannot be known.
     may_ask = any(files_of(type(each)) for each in (owner, *strategies)) or by_itself
-    if "central_bank" not in resolver.order and (resolver.order_is_chosen or not may_ask):
+    if "central_bank" not in resolver.raising.order and (
+        resolver.raising.order_is_chosen or not may_ask
+    ):
         return 'it never asks, so give it a pecking_order that has "central_bank"'
     assets = [system.market.index[name] for name in facility.collateral]
     if not np.any(system.ledger.positions[owner.accounts][:, assets] > 0):
@@ -118,7 +121,14 @@ def warn_of_unrest(stage: Stage, plan: Plan) -> None:
     _warn(system, np.flatnonzero(breach), "below the minimum capital at the opening")
     for key, assembly in stage.assemblies.items():
         for entry, part in zip(plan.compositions[key].entries, assembly.parts, strict=True):
-            if isinstance(part, Constraint) and part.acts and entry.written is not None:
+            if not isinstance(part, Constraint) or entry.written is None:
+                continue
+            if not part.checked(assembly.owner)[1].any() and isinstance(part, VarCover):
+                system.journal.warn(
+                    f"{key} opens with nothing that its constraint {entry.name} counts as at risk, "
+                    "which is contracts, and holdings that have a venue and a volatility"
+                )
+            if part.acts:
                 acting = assembly.owner.accounts[part.must_act(assembly.owner)]
                 state = f"below the acting level of its constraint {entry.name} at the opening"
                 _warn(system, acting[~(doomed | breach)[acting]], state)

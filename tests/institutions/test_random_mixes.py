@@ -181,11 +181,12 @@ def run_or_refusal(mix):
     try:
         return marketsim.run(mix, record="summary")
     except marketsim.InputError as error:
-        # A refusal says where the fault is, and what to do about it.
-        assert ":" in str(error)
-        assert error.__cause__ is None
-        event("refused")
-        return None
+        refusal = error
+    # A refusal says where the fault is and what to do, and is no accident in disguise.
+    assert ": " in str(refusal)
+    assert refusal.__cause__ is None
+    event("refused")
+    return None
 
 
 @given(mixes())

@@ -6,7 +6,7 @@ import pytest
 
 import marketsim
 from clearing.order_book.book import BUY, SELL
-from institutions.policies.fcn import FcnRule, Trader
+from scenarios.order_flow.fcn import FcnRule, Trader
 from tiny import BOOK, asset, run
 
 TRADER = Trader(fundamentalist=0.5, chartist=0.25, noise=0.25, horizon=100, margin=0.05)

@@ -120,6 +120,13 @@ class Constraint(Part):
     def refusal(self, problem: str) -> InputError:
         return self._refusal("", problem)
 
+    def warn(self, owner: Population[Any], why: str) -> None:
+        """Say why a constraint that the scenario has written cannot be met."""
+        if ".constraints." in self._written_at:
+            owner.system.journal.warn(
+                f"{self._written_at}: a member cannot reach its target: {why}"
+            )
+
     def must_act(self, owner: Population[Any]) -> Bools:
         return self._below(owner, self._levels[0])
 

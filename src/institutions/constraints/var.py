@@ -58,11 +58,6 @@ class VarLimit(RiskMeasure):
     capital_share: Positive = 0.25
     """That share of capital."""
 
-    def excess(self, owner: Population[Any], random: np.random.Generator) -> Floats:
-        """The share of its tradable holdings that each member holds beyond the limit."""
-        allowed = self.capital_share * np.maximum(owner.equity, 0.0)
-        return np.maximum(1 - ratio(allowed, self.risk(owner, owner.at_risk, random), 1.0), 0.0)
-
     def as_constraint(self, **terms: Any) -> "VarCover":
         levels = {"act_below": 1 / self.capital_share, "reason": "over its VaR limit"}
         return from_settings(VarCover, self, **levels, **terms)

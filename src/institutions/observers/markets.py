@@ -1,4 +1,4 @@
-"""Figures of dealers, brokers, traders and depositors."""
+"""Figures of dealers, brokers and depositors."""
 
 from collections import deque
 from typing import Any
@@ -10,7 +10,6 @@ from clearing.columns import ratio, total
 from institutions.parts import Observer
 from institutions.population import Population
 from institutions.strategies.bank_runs import BankRunning
-from institutions.strategies.random_trading import RandomTrading
 from instruments.arrays import Floats
 
 _MOST_NAMED = 20
@@ -59,19 +58,6 @@ class BrokerLosses(Observer):
             for account, loss in zip(owner.accounts, losses.tolist(), strict=True):
                 figures[f"loss_{owner.system.accounts.names[account]}"] = loss + 0.0
         return figures
-
-
-class Cancellations(Observer):
-    """How many orders random traders have cancelled."""
-
-    type = "cancellations"
-    watches = ()
-
-    def start(self, owner: Population[Any]) -> None:
-        self._trading = self._watched(owner, RandomTrading)
-
-    def figures(self, owner: Population[Any]) -> dict[str, float]:
-        return {"cancellations": self._trading.cancellations}
 
 
 class RunSize(Observer):

@@ -1,13 +1,11 @@
 """Investors, traders and savers."""
 
-from institutions.observers.markets import Cancellations, RunSize
+from institutions.observers.markets import RunSize
 from institutions.preset import Preset
 from institutions.settings import MakerSettings, PopulationSettings, TakerSettings
 from institutions.strategies.bank_runs import BankRunning
-from institutions.strategies.fcn_trading import FcnTrading
 from institutions.strategies.fund_runs import GateWatching
 from institutions.strategies.investing import NoiseTrading, ValueInvesting
-from institutions.strategies.random_trading import RandomTrading
 from institutions.strategies.saving import DepositFlight, FundFlight
 
 
@@ -25,22 +23,6 @@ class NoiseTraders(Preset):
     type = "noise_trader"
     Settings = TakerSettings
     made_of = (NoiseTrading,)
-
-
-class FcnTraders(Preset):
-    """The fundamentalist-chartist-noise agents of Chiarella and Iori (2002)."""
-
-    type = "fcn_trader"
-    Settings = PopulationSettings
-    made_of = (FcnTrading,)
-
-
-class RandomTraders(Preset):
-    """Place orders at random, and cancel them."""
-
-    type = "random_trader"
-    Settings = PopulationSettings
-    made_of = (RandomTrading, Cancellations)
 
 
 class Depositors(Preset):

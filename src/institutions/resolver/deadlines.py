@@ -7,23 +7,18 @@ import numpy as np
 from clearing.bookkeeping.ledger import TOLERANCE
 from clearing.credit.funding import REFUSALS, Facility
 from clearing.system import System
-from institutions.resolver.pecking_order import DEFAULT_ORDER, FACILITIES, Source
-from institutions.resolver.resolver import Resolver
+from institutions.resolver.pecking_order import FACILITIES, Source
+from institutions.resolver.raising import CashRaising
 from instruments.arrays import Bools, Floats
 
 _NAMES: dict[Source, str] = {
     "fund_shares": "fund shares",
-    "loans": "loans that it has made",
-    "repo": "repo",
-    "unsecured": "unsecured borrowing",
+    "loans": "loans to recall",
+    "repo": "repo lines",
+    "unsecured": "unsecured lines",
     "sponsor": "a sponsor",
     "sales": "sales",
-    "central_bank": "the central bank",
-}
-_NO_LINE = {
-    Facility.SECURED: "it has no repo line",
-    Facility.UNSECURED: "it has no unsecured line",
-    Facility.LAST_RESORT: "no central bank lends to it",
+    "central_bank": "a central bank",
 }
 
 
@@ -34,8 +29,8 @@ class LastTry:
     way. If not, that borrower has until the next cut-off.
     """
 
-    def __init__(self, system: System, resolvers: Sequence[Resolver]) -> None:
-        self._system, self._resolvers = system, resolvers
+    def __init__(self, system: System, firms: Sequence[CashRaising]) -> None:
+        self._system, self._firms = system, firms
 
     def __call__(self) -> None:
         system, calls = self._system, self._system.calls
@@ -48,8 +43,8 @@ class LastTry:
         calls.after_hours = False
         if len(late := calls.overdue()):
             overdue = np.isin(np.arange(len(tried)), late) & ~system.defaults.insolvent()
-            for resolver in self._resolvers:
-                self._note_obstacles(resolver, overdue)
+            for firm in self._firms:
+                self._note_obstacles(firm, overdue)
 
     def _needs(self) -> Floats:
         """By account, what is overdue or has just been recalled, beyond its cash."""
@@ -58,48 +53,49 @@ class LastTry:
         return np.where(needs > TOLERANCE * system.ledger.size, needs, 0.0)
 
     def _go_down_the_order(self, pressed: Bools) -> None:
-        resolvers = [each for each in self._resolvers if pressed[each.owner.accounts].any()]
-        for turn in range(max((len(each.order) for each in resolvers), default=0)):
+        firms = [each for each in self._firms if pressed[each.owner.accounts].any()]
+        for turn in range(max((len(each.order) for each in firms), default=0)):
             needs = self._needs() * pressed
             if not needs.any():
                 return
             loans = np.zeros((len(Facility), len(needs)))
-            for resolver in resolvers:
-                accounts = resolver.owner.accounts
-                name = resolver.order[turn] if turn < len(resolver.order) else "sales"
+            for firm in firms:
+                accounts = firm.owner.accounts
+                name = firm.order[turn] if turn < len(firm.order) else "sales"
                 if name in FACILITIES:
                     loans[FACILITIES[name], accounts] = needs[accounts]
-                elif name in resolver.sources and not resolver.sources[name].is_empty():
-                    resolver.sources[name].ask(needs[accounts])
+                elif name in firm.sources and not firm.sources[name].is_empty():
+                    firm.sources[name].ask(needs[accounts])
             for facility in Facility:
                 if loans[facility].any():
                     self._system.funding.borrow_now(loans[facility], facility)
             self._system.calls.collect()
 
-    def _note_obstacles(self, resolver: Resolver, overdue: Bools) -> None:
-        system, owner = self._system, resolver.owner
+    def _note_obstacles(self, firm: CashRaising, overdue: Bools) -> None:
+        system, owner = self._system, firm.owner
         owed = system.calls.owed(by=system.clock.now)
         for member in np.flatnonzero(overdue[owner.accounts]).tolist():
             account = int(owner.accounts[member])
-            said = [f"{_NAMES[s]}: {self._obstacle(resolver, s, member)}" for s in resolver.order]
-            unused = [_NAMES[s] for s in DEFAULT_ORDER if s in _NAMES and s not in resolver.order]
-            if not resolver.raises_cash:
+            stopped = {name: self._obstacle(firm, name, member) for name in firm.order}
+            said = [f"{_NAMES[name]}: {why}" for name, why in stopped.items() if why]
+            for why, names in (
+                ("it has none", [_NAMES[name] for name, why in stopped.items() if not why]),
+                ("not in its pecking order", [e for n, e in _NAMES.items() if n not in stopped]),
+            ):
+                said += [f"{', '.join(names)}: {why}"] * bool(names)
+            if not firm.has_order:
                 said = ["other sources: it has no pecking_order, so only its own rules raise cash"]
-            elif unused:
-                said.append(f"{', '.join(unused)}: its pecking order leaves that out")
             for reason in ("cash and free collateral: they are used up", *said):
                 system.journal.note(
                     "source_exhausted", account, amounts=owed[account], reason=reason
                 )
 
-    def _obstacle(self, resolver: Resolver, name: Source, member: int) -> str:
-        owner, funding = resolver.owner, self._system.funding
+    def _obstacle(self, firm: CashRaising, name: Source, member: int) -> str:
+        """Empty if the member has no such source."""
+        owner, funding = firm.owner, self._system.funding
         if name in FACILITIES:
-            if not len(lines := funding.lines(owner.accounts[[member]], FACILITIES[name])):
-                return _NO_LINE[FACILITIES[name]]
+            lines = funding.lines(owner.accounts[[member]], FACILITIES[name])
             return ", or ".join(REFUSALS[code] for code in np.unique(funding.refusals(lines)))
         if name == "sales":
-            return resolver.liquidation.obstacle(owner, member)
-        return (
-            resolver.sources[name].obstacle(member) if name in resolver.sources else "it has none"
-        )
+            return firm.liquidation.obstacle(owner, member)
+        return firm.sources[name].obstacle(member) if name in firm.sources else ""

@@ -1,22 +1,21 @@
-"""The one place where a population's needs are netted, and met by its pecking order."""
+"""The one place where what a population's strategies and constraints want is netted."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from clearing.clock import Phase, Priority
+from clearing.clock import Phase
 from clearing.columns import ratio
-from clearing.credit.funding import NOT_USED
 from institutions.composition import Composition
 from institutions.constraints.constraint import Constraint
 from institutions.parts import Part, defines
 from institutions.population import Population
 from institutions.resolver.intentions import Intentions, Purchase
 from institutions.resolver.liquidation import Liquidation
-from institutions.resolver.pecking_order import AUTOMATIC, FACILITIES, Source
+from institutions.resolver.pecking_order import FACILITIES
+from institutions.resolver.raising import CashRaising
 from institutions.resolver.shrinking import Shrinking
-from institutions.resolver.sources import CashSource, FundShares, Loans
 from institutions.strategies.sponsors import Sponsor
 from institutions.strategy import Strategy
 from instruments.arrays import Floats
@@ -28,34 +27,18 @@ class Resolver:
     def __init__(
         self, owner: Population[Any], composition: Composition, parts: Sequence[Part]
     ) -> None:
-        self.owner, self._system, self._order = owner, owner.system, composition.pecking_order
-        self.order = [source for source in self._order or () if source not in AUTOMATIC]
+        self.owner, self._system = owner, owner.system
         self._sells_as_told = composition.setting("liquidation")
         self.liquidation: Liquidation = self._sells_as_told or Liquidation()
+        self.raising = CashRaising(owner, composition, self.liquidation, self._not_by_recall)
         self._constraints = [part for part in parts if isinstance(part, Constraint)]
         self._strategies = strategies = [part for part in parts if isinstance(part, Strategy)]
         self._planners = [s for s in strategies if defines(s, "state_intentions", Strategy)]
+        self._sponsor = next((each for each in strategies if isinstance(each, Sponsor)), None)
         self._intentions = Intentions(owner, self.liquidation)
+        self._shrinking = Shrinking(owner, self.liquidation, [])
         self._shrinks = self._has_lifeline = False
         self._on_cash: list[Constraint] = []
-        self._shrinking = Shrinking(owner, self.liquidation, [])
-        self._sponsor = next((each for each in strategies if isinstance(each, Sponsor)), None)
-        self.sources: dict[Source, CashSource] = {
-            "fund_shares": FundShares(owner),
-            "loans": Loans(owner),
-        }
-        self.order_is_chosen = composition.setting("pecking_order") is not None
-        """Whether the scenario has set it. It then binds strategies that borrow by themselves."""
-        if self.order_is_chosen:
-            tried = [source for source in self.order if source in FACILITIES]
-            for source, facility in FACILITIES.items():
-                rank = tried.index(source) if source in tried else NOT_USED
-                self._system.funding.ranks[owner.accounts, facility] = rank
-
-    @property
-    def raises_cash(self) -> bool:
-        """Whether it has a pecking order at all."""
-        return self._order is not None
 
     def start(self) -> None:
         acting = [each for each in self._constraints if each.acts]
@@ -64,15 +47,17 @@ class Resolver:
         self._shrinking = Shrinking(self.owner, self.liquidation, on_size)
         self._shrinks = bool(on_size) and not any(s.keeps_to_room for s in self._strategies)
         lines = self._system.funding.lines(self.owner.accounts, FACILITIES["central_bank"])
-        self._has_lifeline = "central_bank" in self.order and len(lines) > 0
+        self._has_lifeline = "central_bank" in self.raising.order and len(lines) > 0
         if self._sponsor is not None:
-            self.sources["sponsor"] = self._sponsor.sponsorship
-        for constraint in self._on_cash if not self.order else ():
+            self.raising.sources["sponsor"] = self._sponsor.sponsorship
+        for constraint in self._on_cash if not self.raising.order else ():
             raise constraint.refusal(
                 f"{self.owner.key} has no source of cash with which to act on it: give it a "
                 "pecking_order, or keep fail_below alone"
             )
-        if self._sells_as_told and not ("sales" in self.order or self._shrinks or self._planners):
+        if self._sells_as_told and not (
+            "sales" in self.raising.order or self._shrinks or self._planners
+        ):
             self._system.journal.warn(
                 f"populations.{self.owner.key}.liquidation has no effect: it sells for no "
                 "constraint, and its pecking order has no sales"
@@ -81,9 +66,9 @@ class Resolver:
     def actions(self) -> dict[Phase, Callable[[Population[Any]], None]]:
         """What it does in each phase in which it may have work."""
         actions: dict[Phase, Callable[[Population[Any]], None]] = {}
-        if self.order:
-            actions[Phase.MATURITIES] = self._recall
-        if self.order or self._planners or self._shrinks or self._sponsor:
+        if self.raising.order:
+            actions[Phase.MATURITIES] = self.raising.recall
+        if self.raising.order or self._planners or self._shrinks or self._sponsor:
             actions |= {Phase.FUNDING: self._fund, Phase.TRADING: self._trade}
         if self._shrinks and self._shrinking.after_close:
             actions[Phase.AUDIT] = self._review
@@ -113,24 +98,10 @@ class Resolver:
                 short = np.maximum(short, more)
         return short
 
-    def _provide(self, name: Source, needs: Floats) -> Floats:
-        if name == "loans" and self._on_cash:
-            cash = self.owner.spare_cash
-            needs = needs - (self._shortfall(cash) - self._shortfall(cash, by_recall=True))
-        return self.sources[name].provide(needs)
-
-    def _recall(self, owner: Population[Any]) -> None:
-        """Before loans roll over, and funds deal: ask back what it already knows that it needs."""
-        if not self._system.calls:
-            return
-        needs = None
-        for name in self.order:
-            if name in FACILITIES or name == "sales":
-                return
-            if name != "sponsor" and not self.sources[name].is_empty():
-                needs = -owner.spare_cash * owner.active if needs is None else needs
-                if needs.max() > 0:
-                    needs = needs - self.sources[name].provide(needs)
+    def _not_by_recall(self) -> Floats:
+        """The part of its shortfall for which no loan may be called in."""
+        cash = self.owner.spare_cash
+        return self._shortfall(cash) - self._shortfall(cash, by_recall=True)
 
     def _fund(self, owner: Population[Any]) -> None:
         if self._sponsor is not None:
@@ -148,7 +119,7 @@ class Resolver:
         emergency = funding.last_resort_debt()[accounts] if self._has_lifeline else 0.0
         available = cash - intentions.needed
         spare = np.minimum(available - intentions.borrowed_up_to, -short)
-        self._borrow((emergency - spare + bought) * active, short * active)
+        self.raising.borrow((emergency - spare + bought) * active, short * active)
 
         repaid = np.clip(spare - bought, 0.0, emergency)
         if intentions.repaid_above is not None:
@@ -180,76 +151,17 @@ class Resolver:
         intentions.purchases = fitted
         return sum((each.amounts for each in fitted if each.borrows), 0.0)
 
-    def _borrow(self, wanted: Floats, urgent: Floats) -> None:
-        """Draw on the sources that come before borrowing, and ask lenders for the rest."""
-        funding, accounts = self._system.funding, self.owner.accounts
-        last = max((i for i, name in enumerate(self.order) if name in FACILITIES), default=-1)
-        pressed, waiting, held_back = urgent.max() > 0, False, None
-        for index, name in enumerate(self.order if pressed else ()):
-            if name in FACILITIES:
-                waiting = True
-                if held_back is not None:
-                    funding.hold_back(accounts, FACILITIES[name], held_back)
-            elif name != "sales" and (name not in self.sources or self.sources[name].is_empty()):
-                continue
-            elif not (waiting := waiting or name == "sales"):
-                counted = self._provide(name, urgent)
-                wanted, urgent = wanted - counted, urgent - counted
-            elif index < last:
-                # It is drawn on once the lenders have answered, so for now it is only counted on.
-                so_far = self._capacity(name) + (0.0 if held_back is None else held_back)
-                held_back = np.minimum(so_far, np.maximum(urgent, 0.0))
-        if last >= 0 or not self.raises_cash:
-            funding.request(accounts, wanted, urgent)
-
-    def _capacity(self, name: Source) -> Floats:
-        if name == "sales":
-            return self.liquidation.capacity(self.owner)
-        return self.sources[name].in_time() + self.sources[name].available()
-
     def _trade(self, owner: Population[Any]) -> None:
         if self._is_idle():
             return
         intentions, cash = self._intentions, owner.spare_cash
-        short = self._shortfall(cash)
-        sales = dict(intentions.sales)
+        short, sales = self._shortfall(cash), dict(intentions.sales)
         if self._shrinks:
             free_cash = np.minimum(cash - intentions.needed - intentions.kept, -short)
             sales |= self._shrinking.act(free_cash, after_close=False)
-            cash = owner.spare_cash if self._shrinking.has_repaid else cash
-        self.liquidation.sell(owner, self._left_to_sales(short * owner.active), sales)
-        if intentions.purchases:
-            self._buy(np.maximum(-self._shortfall(cash), 0.0) if self._shrinks else -short)
+        self.liquidation.sell(owner, self.raising.left_to_sales(short * owner.active), sales)
+        self._buy(-short)
         self._intentions = Intentions(owner, self.liquidation)
-
-    def _left_to_sales(self, needs: Floats) -> Floats:
-        """Go down the order with what lenders have left unmet, and return what sales must raise."""
-        owner, calls, for_sale = self.owner, self._system.calls, np.zeros(len(needs))
-        sources = [s for s in self.order if s in self.sources and not self.sources[s].is_empty()]
-        for name in self.order:
-            if not needs.max() > 0:
-                break
-            if name == "sales":
-                for_sale = needs
-                if sources and self.order.index(sources[-1]) > self.order.index(name):
-                    needs = needs - self.liquidation.capacity(owner)
-            elif name in sources:
-                needs = needs - self._provide(name, needs)
-        if sources and calls and "sales" in self.order and self._due_today().max() > 0:
-            clock = self._system.clock
-            clock.call_at(clock.now, self._sell_for_today, Priority.LAST)
-        return for_sale
-
-    def _due_today(self) -> Floats:
-        """What it must pay before tomorrow, beyond its cash."""
-        system, accounts = self._system, self.owner.accounts
-        owed = system.calls.owed(by=system.clock.time_of(Phase.AUDIT))
-        return (owed - system.ledger.spendable())[accounts]
-
-    def _sell_for_today(self) -> None:
-        """It is the last chance to sell for today's calls, so a mere promise no longer counts."""
-        self._system.calls.collect()
-        self.liquidation.sell(self.owner, np.maximum(self._due_today(), 0.0), {})
 
     def _buy(self, cash: Floats) -> None:
         owner, market, cash = self.owner, self._system.market, np.maximum(cash, 0.0)

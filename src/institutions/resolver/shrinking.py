@@ -11,7 +11,7 @@ from clearing.columns import ratio
 from institutions.constraints.constraint import Constraint, Relief
 from institutions.population import Population
 from institutions.resolver.liquidation import Liquidation
-from instruments.arrays import Bools, Floats
+from instruments.arrays import Floats
 
 
 class Shrinking:
@@ -22,7 +22,6 @@ class Shrinking:
     ) -> None:
         self._owner, self._liquidation, self._constraints = owner, liquidation, constraints
         self.after_close = any(each.after_close for each in constraints)
-        self.has_repaid = False
 
     def room(self) -> Floats | float:
         """The assets that each may still add, or if negative, should shed in this step."""
@@ -45,7 +44,7 @@ class Shrinking:
         """Repay debt with this cash, and return the values still to sell, by reason and asset."""
         owner, system = self._owner, self._owner.system
         sales: dict[str, Floats] = {}
-        self.has_repaid, cash = False, np.maximum(cash, 0.0)
+        cash = np.maximum(cash, 0.0)
         for constraint in self._constraints:
             if constraint.after_close != after_close or not constraint.pace:
                 continue
@@ -53,10 +52,9 @@ class Shrinking:
             if not excess.any():
                 continue
             relief, acting = constraint.relief(owner), excess > 0
-            eased = (system.exchange.forced_sales()[owner.accounts] * system.ledger.prices) * (
-                _by_asset(relief.sale)
-            )
-            eased = eased.sum(axis=1)
+            under_way = system.exchange.forced_sales()[owner.accounts] * system.ledger.prices
+            rates = relief.sale if np.ndim(relief.sale) == 2 else np.reshape(relief.sale, (-1, 1))
+            eased = (under_way * rates).sum(axis=1)
             if np.any(relief.repayment) and relief.repays != "nothing":
                 planned = constraint.pace * ratio(excess, np.asarray(relief.repayment))
                 used = np.minimum(planned, cash)
@@ -68,6 +66,8 @@ class Shrinking:
             left = excess - eased / constraint.pace
             left *= left > TOLERANCE * owner.assets * (eased > 0)
             values = self._sales(left, relief, constraint.pace)
+            if np.any((left > 0) & ~values.any(axis=1)):
+                constraint.warn(owner, "it holds nothing that a venue trades, and so cannot shrink")
             reason = constraint.reason_to_sell
             sales[reason] = np.maximum(sales.get(reason, 0.0), values)
         return sales
@@ -93,17 +93,12 @@ class Shrinking:
         owner, table = self._owner, self._owner.system.contracts
         if not amounts.any():
             return amounts
-        before, self.has_repaid = owner.spare_cash, True
-        debts: Bools | None = None
-        if relief.repays == "short_term":
-            debts = table.funded & ~table.residual
+        before = owner.spare_cash
+        debts = table.funded & ~table.residual if relief.repays == "short_term" else None
         owner.system.funding.repay_now(owner.accounts, amounts, debts)
         repaid = before - owner.spare_cash
-        if debts is not None and np.any(repaid < (1 - 1e-6) * amounts - TOLERANCE * owner.assets):
-            owner.system.journal.warn(
-                f"{owner.key} cannot shrink to its {constraint.type} target: it has the cash, but "
-                "no debt left that is on demand, overnight or maturing"
-            )
+        if np.any(repaid < (1 - 1e-6) * amounts - TOLERANCE * owner.assets):
+            constraint.warn(owner, "it has no debt left that is on demand, overnight or maturing")
         return np.maximum(repaid, 0.0)
 
     def _repay_at_close(self, constraint: Constraint, most: Floats) -> None:
@@ -120,8 +115,3 @@ class Shrinking:
 
         if most.any():
             clock.call_at(clock.time_of(Phase.SETTLEMENT), repay)
-
-
-def _by_asset(rates: Floats | float) -> Floats:
-    array = np.asarray(rates, dtype=np.float64)
-    return array if array.ndim == 2 else array.reshape(-1, 1)

@@ -86,7 +86,7 @@ class Loans(CashSource):
         if self.coming()[member] > 0:
             return "what it has asked back has not been paid in time"
         if not self._by_member(rows, table.value[rows])[member] > 0:
-            return "it has none left"
+            return "it has none left" if member in self._owner.member_of(table.lender[rows]) else ""
         if not self._system.channels.funding_withdrawal:
             return "the channel of funding withdrawal is switched off"
         return "those that it has are not yet due, or their borrowers have failed"

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from marketsim import stability
-from scenarios.basel_cycle.agents.realised_risk import equity_returns, realised_shortfall
 from scenarios.basel_cycle.map import DEFAULTS, MAP
+from scenarios.basel_cycle.parts.realised_risk import equity_returns, realised_shortfall
 from scenarios.basel_cycle.thresholds import (
     Params,
     opening_on,

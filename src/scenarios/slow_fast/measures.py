@@ -13,8 +13,8 @@ from clearing.streams import stream
 from instruments.arrays import Floats
 from marketsim import stability
 from scenarios import SLOW_FAST
-from scenarios.slow_fast.agents.autoregression import Risk, estimate_risk
 from scenarios.slow_fast.maps import SKELETON, finite, slow_variances
+from scenarios.slow_fast.parts.autoregression import Risk, estimate_risk
 
 Params = Mapping[str, float]
 BURN_IN = 3000

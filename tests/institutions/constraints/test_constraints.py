@@ -183,3 +183,18 @@ def test_a_users_faulty_constraint_is_told_what_is_wrong(levels, said):
     populations = {"firm": holder(1, constraints={"c": {"type": "unmeasurable"} | levels})}
     with pytest.raises(marketsim.InputError, match=said):
         run(populations, parts=[Unmeasurable])
+
+
+@pytest.mark.parametrize(
+    ("constraint", "said"),
+    [
+        (FLOOR, "cannot reach its target: it holds nothing"),
+        ({"type": "var", "target": 4}, "nothing"),
+    ],
+)
+def test_a_constraint_that_finds_nothing_to_sell_or_to_measure_says_so(constraint, said):
+    populations = {"firm": holder(loans=1000, constraints={"c": constraint})}
+    result = run(
+        populations, [loan("rest_of_world", "firm", 940)], [shock(0.025, 1, "loans")], 1, ASSETS
+    )
+    assert [said in each for each in result.warnings] == [True]

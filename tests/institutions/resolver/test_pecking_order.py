@@ -82,7 +82,7 @@ def test_a_source_that_is_left_out_is_not_used():
     result = called_for(35, ["cash", "collateral", "unsecured", "sales"])
     assert failed(result) == {"firm": "illiquid"}
     assert events(result, "call_missed", "amount") == [(5,)]
-    left_out = "fund shares, loans that it has made, repo, a sponsor, the central bank: its pecking"
+    left_out = "fund shares, loans to recall, repo lines, a sponsor, a central bank: not in its"
     assert result.events.filter(pl.col("reason").str.starts_with(left_out)).height == 1
 
 
@@ -94,12 +94,12 @@ def test_it_fails_only_when_all_are_exhausted_and_explain_says_what_stopped_each
     for line in (
         "cash and free collateral: they are used up",
         "fund shares: it has none left",
-        "loans that it has made: it has none left",
-        "repo: it has no free collateral",
-        "unsecured borrowing: the lender has nothing on offer",
+        "loans to recall: it has none left",
+        "repo lines: it has no free collateral",
+        "unsecured lines: the lender has nothing on offer",
         "a sponsor: it has given all that it can",
         "sales: it holds nothing that a venue trades",
-        "the central bank: it has no free collateral",
+        "a central bank: it has no free collateral",
     ):
         assert f"could get no more from {line}" in said
 

@@ -6,7 +6,7 @@ from scipy import linalg, stats
 from institutions.risk import var_kernels
 from institutions.risk.var import historical_risk, monte_carlo_risk, normal_risk
 from instruments.arrays import read_only
-from scenarios.basel_cycle.agents.realised_risk import realised_shortfall
+from scenarios.basel_cycle.parts.realised_risk import realised_shortfall
 
 NORMALS = read_only(np.random.default_rng(0).standard_normal((2000, 3)))
 COVARIANCE = read_only(np.array([[4.0, 1.0, -1.0], [1.0, 9.0, 2.0], [-1.0, 2.0, 3.0]]))

@@ -8,8 +8,8 @@ import pytest
 import marketsim
 from marketsim import stability
 from scenarios.basel_cycle import thresholds
-from scenarios.basel_cycle.agents.realised_risk import equity_returns, realised_shortfall
 from scenarios.basel_cycle.map import DEFAULTS, MAP, jacobian, net_cash, step
+from scenarios.basel_cycle.parts.realised_risk import equity_returns, realised_shortfall
 from scenarios.basel_cycle.policy import best_cyclicality, calibrate, shortfall_by_cyclicality
 
 

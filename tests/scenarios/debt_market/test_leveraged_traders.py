@@ -7,7 +7,7 @@ import pytest
 
 from clearing.credit.limits import Forbearance
 from institutions.policies.credit_limit import CreditLimit, TrackRecords
-from scenarios.debt_market.agents.forecasts import (
+from scenarios.debt_market.parts.forecasts import (
     ERROR,
     GAP,
     LEVEL,
@@ -18,13 +18,13 @@ from scenarios.debt_market.agents.forecasts import (
     Forecasts,
     Fundamentalism,
 )
-from scenarios.debt_market.agents.leveraged_demand import (
+from scenarios.debt_market.parts.leveraged_demand import (
     Appetite,
     LeveragedDemand,
     Positions,
     Supply,
 )
-from scenarios.debt_market.agents.switching import Strategies, Switching
+from scenarios.debt_market.parts.switching import Strategies, Switching
 from tiny import events, holder, loan, near, owed, run, shock
 
 ONE = np.array([0])

@@ -2,7 +2,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
-from scenarios.leverage_cycle.agents.portfolio_choice import PortfolioChoice
+from scenarios.leverage_cycle.parts.portfolio_choice import PortfolioChoice
 
 OPTIMISED = PortfolioChoice(rule="optimised")
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from scenarios.repo_run.agents.indicators import indicators
-from scenarios.repo_run.agents.rule_trees import LEAF, Breeding, decide, graft
-from scenarios.repo_run.agents.signals import Chartists, Fundamental, Noise, Technical
+from scenarios.repo_run.parts.indicators import indicators
+from scenarios.repo_run.parts.rule_trees import LEAF, Breeding, decide, graft
+from scenarios.repo_run.parts.signals import Chartists, Fundamental, Noise, Technical
 from tiny import near
 
 BUY, HOLD, SELL = (LEAF, 1), (LEAF, 0), (LEAF, -1)

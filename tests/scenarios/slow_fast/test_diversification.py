@@ -4,8 +4,8 @@ from scipy.optimize import minimize
 from scipy.stats import multivariate_normal
 
 from institutions.policies.leverage import LeveragePolicy
-from scenarios.slow_fast.agents.autoregression import Risk, estimate_risk
-from scenarios.slow_fast.agents.diversification import Diversification, pick_portfolios
+from scenarios.slow_fast.parts.autoregression import Risk, estimate_risk
+from scenarios.slow_fast.parts.diversification import Diversification, pick_portfolios
 
 
 def test_the_estimate_maximises_the_whole_likelihood():

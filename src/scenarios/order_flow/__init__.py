@@ -1,0 +1,1 @@
+"""Traders who act on a book order by order. Any scenario can use them."""
