@@ -8,7 +8,7 @@ _PART = (
 ENGINE_ONLY = {
     "BankingSystem": "with_network",
     "Comparison": "own_figures",
-    "Constraint": f"{_PART} acts breach cash_shortfall checked distance ease install must_act "
+    "Constraint": f"{_PART} acts breach cash_shortfall checked count_step ease install must_act "
     "position reason_to_sell refusal warn",
     "Contract": "fund_share",
     "Demand": "blend",
@@ -62,7 +62,7 @@ REACHED = {
     "MarketView.curve": ("instruments.curve:YieldCurve", ""),
     "MarketView.institutions": ("instruments.view:Institutions", ""),
     "Explanation.failure": ("marketsim.results.manifest:FailedInstitution", ""),
-    "backtest_var()": ("marketsim.var_backtest:Backtest", ""),
+    "backtest_var()": ("marketsim.risk.backtest:Backtest", ""),
     "read_prices()": ("marketsim.inputs.prices:PriceHistory", ""),
 }
 """Objects that have no public name: how each is reached, its class, and its members if not all."""

@@ -119,6 +119,8 @@ class Assembly:
         actions = [getattr(each, hook) for each in strategies if defines(each, hook, Strategy)]
         if resolver is not None:
             actions.insert(0 if phase in (Phase.FUNDING, Phase.TRADING) else len(actions), resolver)
+        for each in self.owner.parts_of(Constraint) if phase is Phase.TRADING else ():
+            actions[:0] = [each.count_step] * (each.acts and each.pace == 1 and each._is_written)
         observers = self.owner.parts_of(Observer)
         return actions + [each.observe for each in observers if phase in each.watches]
 

@@ -64,6 +64,11 @@ class Part(Terms):
         own._written_at = written_at
         return own
 
+    @property
+    def _is_written(self) -> bool:
+        """Whether the scenario has a table for it, and not merely for its preset."""
+        return f".{self.in_section}." in self._written_at
+
     def _refusal(self, term: str, problem: str) -> InputError:
         return InputError(f"{self._written_at}{'.' * bool(term)}{term}: {problem}")
 

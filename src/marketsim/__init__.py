@@ -38,8 +38,6 @@ if TYPE_CHECKING:
     from institutions.constraints.constraint import Relief as Relief
     from institutions.population import Population as Population
     from institutions.resolver.intentions import Intentions as Intentions
-    from institutions.risk.var import expected_shortfall as expected_shortfall
-    from institutions.risk.var import value_at_risk as value_at_risk
     from institutions.settings import PopulationSettings as PopulationSettings
     from institutions.strategy import Fill as Fill
     from institutions.strategy import Strategy as Strategy
@@ -76,6 +74,9 @@ if TYPE_CHECKING:
     from marketsim.inputs.stress_tables import read_banking_system as read_banking_system
     from marketsim.reproduction.outcome import Reproduction as Reproduction
     from marketsim.reproduction.running import reproduce as reproduce
+    from marketsim.risk.backtest import backtest_var as backtest_var
+    from marketsim.risk.var import expected_shortfall as expected_shortfall
+    from marketsim.risk.var import value_at_risk as value_at_risk
     from marketsim.run_result import Result as Result
     from marketsim.run_result import load as load
     from marketsim.scenario.figures import figure as figure
@@ -86,7 +87,6 @@ if TYPE_CHECKING:
     from marketsim.simulation import run as run
     from marketsim.stress_tests.stress import StressResult as StressResult
     from marketsim.stress_tests.stress import stress as stress
-    from marketsim.var_backtest import backtest_var as backtest_var
 
     __version__: str
 else:

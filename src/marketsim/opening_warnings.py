@@ -118,7 +118,14 @@ def warn_of_unrest(stage: Stage, plan: Plan) -> None:
     doomed = system.defaults.insolvent() & ~system.accounts.may(Permission.NEGATIVE_EQUITY)
     _warn(system, np.flatnonzero(doomed), "insolvent at the opening")
     breach = system.defaults.in_breach() & ~doomed
-    _warn(system, np.flatnonzero(breach), "below the minimum capital at the opening")
+    short_of_capital = (
+        ledger.capital() < system.defaults.least_capital * ledger.balance_sheet().assets
+    )
+    for minimum, which in (
+        ("the minimum capital", short_of_capital),
+        ("a fail_below", ~short_of_capital),
+    ):
+        _warn(system, np.flatnonzero(breach & which), f"below {minimum} at the opening")
     for key, assembly in stage.assemblies.items():
         for entry, part in zip(plan.compositions[key].entries, assembly.parts, strict=True):
             if not isinstance(part, Constraint) or entry.written is None:

@@ -5,6 +5,8 @@ import numpy as np
 from clearing.bookkeeping.accounts import OUTSIDE
 from clearing.failure.estates import CREDITORS_CAUSE
 from clearing.failure.regime import SCRIPTED, Failure
+from institutions.authorities.central_bank import LastResortLending
+from institutions.authorities.forbearance import Forbearing
 from instruments.arrays import Floats
 from marketsim.formatting import brief, listed, number, plural
 from marketsim.script.stage import Stage
@@ -54,7 +56,12 @@ def failures_before_shock(stage: Stage) -> list[Failure]:
 
 
 def closing_warnings(stage: Stage) -> list[str]:
-    return [*_unshocked(stage), *_scripted_orders(stage), *_fruitless_orders(stage)]
+    return [
+        *_unshocked(stage),
+        *_scripted_orders(stage),
+        *_fruitless_orders(stage),
+        *_unused_facilities(stage),
+    ]
 
 
 def _unshocked(stage: Stage) -> list[str]:
@@ -68,6 +75,30 @@ def _unshocked(stage: Stage) -> list[str]:
         f"{failures[0].step:,}: that comes from the opening state or the model's own dynamics, "
         "and no scripted shock caused it"
     ]
+
+
+def _unused_facilities(stage: Stage) -> list[str]:
+    said, illiquid = (
+        [],
+        [e.account for e in stage.system.defaults.failures if e.cause == "illiquid"],
+    )
+    for key, owner in stage.populations.items():
+        for promise in owner.parts_of(Forbearing) if owner.switched_on.get("lending") else ():
+            if promise.had_nothing_to_defer:
+                said.append(
+                    f"{key} had nothing to put off: no lender called on any of its borrowers, and "
+                    "a refusal of new credit is no call"
+                )
+        for lender in owner.parts_of(LastResortLending) if owner.switched_on.get("lending") else ():
+            listed_failures = [
+                np.isin(stage.groups[name], illiquid).sum() for name in lender.borrowers
+            ]
+            if not lender.has_lent and (count := int(sum(listed_failures))):
+                said.append(
+                    f"{key} lent nothing, though {plural(count, 'borrower')} failed for want of "
+                    "cash: `marketsim explain` says for each what stopped it"
+                )
+    return said
 
 
 def _scripted_orders(stage: Stage) -> list[str]:

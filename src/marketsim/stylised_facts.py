@@ -16,11 +16,11 @@ import polars as pl
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from institutions.risk.portfolios import look_like_prices
 from instruments.arrays import Floats
 from instruments.errors import InputError, unknown
 from instruments.labels import column_names, row_dates
 from marketsim.inputs.prices import PriceHistory
+from marketsim.risk.portfolios import look_like_prices
 from marketsim.run_result import Result
 
 __all__ = [

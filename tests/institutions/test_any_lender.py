@@ -13,6 +13,7 @@ BORROWERS = {
     "leverage-cycle-reduced": ("bank", "stock"),
     "leverage-cycle": ("banks", "stock_1"),
     "debt-market": ("traders", "stock"),
+    "slow-fast": ("banks", "asset_1"),
 }
 
 
@@ -178,3 +179,30 @@ def test_the_credit_crunch_closes_dealers_at_three_per_cent_and_spares_hedge_fun
     supported = crunch(PARTS / "forbearance.toml")
     assert supported.summary["last_resort_supports"] > 0
     assert illiquid(supported) < illiquid(crunch("credit-crunch"))
+
+
+@pytest.mark.parametrize(
+    ("added", "said"),
+    [
+        ({"type": "financier"}, "nobody has a line from it"),
+        ({"type": "money_fund", "cash": 5}, "nobody has a line from it"),
+        ({"type": "debt_backstop", "borrowers": ["bank"]}, "had nothing to put off"),
+    ],
+)
+def test_a_lender_or_a_backstop_that_a_run_never_reaches_says_so(added, said):
+    result = marketsim.run(
+        {"extends": "basel-cycle", "populations": {"added": added}}, {"steps": 3}
+    )
+    assert [said in each for each in result.warnings] == [True]
+
+
+def test_a_central_bank_that_saves_nobody_says_so():
+    authority = {"type": "central_bank", "borrowers": ["bank"], "collateral": {"abs": 0.1}}
+    populations = {"bank": holder(0, "bank", abs=10, loans=100), "cb": authority}
+    debts = [repo("rest_of_world", "bank", 9, term=9), loan("rest_of_world", "bank", 50)]
+    call, assets = (
+        event("withdrawal", institution="bank", share=1),
+        {"abs": asset(), "loans": asset()},
+    )
+    (said,) = run(populations, debts, [call], 1, assets).warnings
+    assert said.startswith("cb lent nothing, though 1 borrower failed")

@@ -12,7 +12,7 @@ from clearing.columns import in_turn, pro_rata, total
 from clearing.credit.call_queue import CallQueue
 from clearing.credit.margin import Margin
 from clearing.credit.payments import clear_payments
-from clearing.credit.redemptions import redeem
+from clearing.credit.redemptions import redeem, share_term
 from clearing.credit.variation import Variation
 from clearing.journal import Journal
 from instruments.arrays import Bools, Floats, Ints
@@ -39,7 +39,7 @@ class Calls:
         self.extra_grace: Floats = np.zeros(len(ledger.accounts))
         """Steps that each account has for paying, beyond those in its contracts."""
         self.dealt_in: Ints = np.zeros(len(ledger.accounts), dtype=np.int64)
-        """The last step in which each fund has dealt its shares."""
+        """The last step in which each fund with a gate has dealt its shares."""
         self._deferred: Floats = np.zeros(0)
         """By pair of parties, margin that need not be paid until it is called again."""
         self.after_hours = False
@@ -118,12 +118,13 @@ class Calls:
     def call_redemptions(self) -> None:
         """Deal the shares that have been asked back, and call for their price.
 
-        A fund deals once in a step, so that its gate means what it says.
+        A fund with a gate deals once in a step, so that the gate means what it says.
         """
         ledger, table, step = self._ledger, self._ledger.contracts, self._clock.step
         dealing = (self.dealt_in < step) & ~ledger.accounts.failed
         asking = table.residual & (table.due > 0) & dealing[table.borrower]
-        self.dealt_in[table.borrower[asking]] = step
+        gated = share_term(table, rows := np.flatnonzero(asking), "gate") < 1
+        self.dealt_in[table.borrower[rows[gated]]] = step
         shares, claims, amounts = redeem(ledger, self._journal, asking)
         self._demand(claims, amounts, "shares are redeemed", shares)
 

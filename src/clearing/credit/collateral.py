@@ -71,3 +71,16 @@ def release(ledger: Ledger, batch: Batch, asset: int, units: Floats, proceeds: F
     repaid = np.minimum(np.minimum(secured, table.notional[rows]), freed * proceeds[borrowers])
     excused = ledger.accounts.may(Permission.RELEASE_WITHOUT_REPAYMENT)[borrowers]
     batch.pledge(rows, -freed).repay(rows, repaid * (table.funded[rows] & ~excused))
+
+
+def freed_by_sale(ledger: Ledger, accounts: Ints, market_haircuts: Floats) -> Floats:
+    """By account and asset, the share of a sale of pledged units that is left after their debt.
+
+    It is the market's haircut, or a contract's own where it has one.
+    """
+    table, (count, width) = ledger.contracts, ledger.positions.shape
+    rows = np.flatnonzero(table.fixed_haircut & (table.pledged > 0))
+    cells, assets = table.borrower[rows] * width + table.collateral[rows], table.collateral[rows]
+    more = table.pledged[rows] * (table.haircut[rows] - market_haircuts[assets])
+    more = total(cells, more, count * width).reshape(count, width)[accounts]
+    return market_haircuts + ratio(more, ledger.pledged[accounts])

@@ -55,6 +55,7 @@ class Funding:
         count = len(ledger.accounts)
         self.last_resort: Bools = np.zeros(count, dtype=bool)
         """Lenders who are asked only for urgent needs."""
+        self.has_lent: Bools = np.zeros(count, dtype=bool)
         self.ranks: Ints = np.tile(np.arange(len(Facility)), (count, 1))
         """By borrower and facility, the turn in which it is tried, or `NOT_USED`."""
         self.leverage_limits, self.forbearance = LeverageLimits(ledger), Forbearance(count)
@@ -285,7 +286,7 @@ class Funding:
         borrowers, lenders = table.borrower[rows], table.lender[rows]
         if len(rows):
             offers.budgets -= total(lenders, lent, len(needs))
-            public = self.last_resort[lenders]
+            public, self.has_lent[lenders] = self.last_resort[lenders], True
             for kind, part in (
                 ("last_resort_loan", public),
                 ("borrowing", ~public & urgent[borrowers]),

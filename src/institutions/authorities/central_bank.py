@@ -44,7 +44,12 @@ class LastResortLending(_CentralBanking):
             raise ValueError("a haircut of 1 lends nothing: leave that asset out of collateral")
         return self
 
+    @property
+    def has_lent(self) -> bool:
+        return bool(self._owner.system.funding.has_lent[self._owner.accounts[0]])
+
     def open_borrowing(self, owner: Population[Any]) -> None:
+        self._owner = owner
         owner.system.funding.last_resort[owner.accounts] = True
         terms = {"at_par": self.at_par, "spread": self.penalty, "grace": self.grace}
         for key in sorted(set(self.borrowers) - {owner.key}):

@@ -40,12 +40,16 @@ class Forbearing(CoreStrategy):
         """How often it has stepped in."""
         return self._supports
 
+    @property
+    def had_nothing_to_defer(self) -> bool:
+        return 0 < len(self._called) == len(self._borrowers) and self._acting and not self._any_call
+
     def start(self, owner: Population[Any]) -> None:
         groups = [owner.populations[key] for key in self.borrowers]
         self._system, self._me = owner.system, int(owner.accounts[0])
         self._borrowers = borrowers = np.unique(np.concatenate([owner.accounts[:0], *groups]))
         self._called = borrowers[~owner.system.funding.leverage_limits.met_by_schedule[borrowers]]
-        self._supports, self._acting = 0, False
+        self._supports, self._acting, self._any_call = 0, False, False
         self._spell, self._debt, self._unpaid = np.zeros((3, len(owner.system.accounts)))
         if not np.isin(owner.system.contracts.borrower, borrowers).any():
             self._warn_of_no_effect(owner, "name populations that have debts in `borrowers`")
@@ -76,6 +80,7 @@ class Forbearing(CoreStrategy):
         system, table, borrowers = self._system, self._system.contracts, self._called
         promise, count, called = system.funding.forbearance, len(system.accounts), self._calls()
         debt = total(table.borrower, table.notional * (table.funded & ~table.residual), count)
+        self._any_call |= bool(called[borrowers].any())
         self._debt = np.where(self._spell > 0, self._debt, debt)
         self._spell = (self._spell + np.maximum(called - self._unpaid, 0.0)) * (called > 0)
         cut = (self._spell > self.cut * self._debt) & (self._debt > 0)

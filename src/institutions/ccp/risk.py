@@ -8,7 +8,7 @@ from clearing.bookkeeping.batch import CASH
 from clearing.columns import ratio
 from clearing.market_data.sensitivities import deltas, stressed
 from institutions.ccp.cleared_book import ClearedBook
-from institutions.risk.var import historical_risk, monte_carlo_risk, normal_risk
+from institutions.risk.var_kernels import historical_risk, monte_carlo_risk, normal_risk
 from instruments.arrays import Floats, Ints
 
 

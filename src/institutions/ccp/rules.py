@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
-from institutions.risk.var import VarMethod
+from institutions.risk.var_kernels import VarMethod
 from instruments.terms import (
     Amount,
     AssetName,

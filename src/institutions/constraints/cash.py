@@ -9,6 +9,7 @@ from clearing.credit.redemptions import share_term
 from institutions.constraints.constraint import Constraint, Relief
 from institutions.population import Population
 from instruments.arrays import Floats
+from instruments.loans import MoneyFundShare
 from instruments.terms import Share
 
 
@@ -27,7 +28,7 @@ class CashRatio(Constraint):
         return owner.spare_cash, owner.assets
 
     def relief(self, owner: Population[Any]) -> Relief:
-        return Relief(cash=1.0, recalls=self.recalls)
+        return Relief(cash=1.0, borrowing=1.0, recalls=self.recalls)
 
 
 class RedemptionCover(CashRatio):
@@ -49,6 +50,8 @@ class RedemptionCover(CashRatio):
         if len(self._shares):
             thresholds = share_term(table, self._shares, "suspend_below")
             np.maximum.at(self._threshold, self._issuers, thresholds)
+        elif self._is_written and not table.of_type(MoneyFundShare.type).any():
+            self._warn_of_no_effect(owner, "it has issued no fund shares")
 
     def measure(self, owner: Population[Any]) -> tuple[Floats, Floats]:
         if not len(self._shares):

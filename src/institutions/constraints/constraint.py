@@ -15,7 +15,7 @@ from instruments.errors import InputError
 from instruments.terms import Amount, Share
 
 Repays = Literal["short_term", "credit_lines", "nothing"]
-_ROUNDING = 1e-12
+_ROUNDING, _LONG_SPELL = 1e-12, 10
 
 
 class Relief(NamedTuple):
@@ -28,6 +28,8 @@ class Relief(NamedTuple):
     """How far repaying debt out of cash lowers the denominator."""
     cash: Floats | float = 0.0
     """How far raising cash, by the pecking order, lifts the numerator."""
+    borrowing: Floats | float = 0.0
+    """How far raising that cash lifts the denominator too, if it is borrowed."""
     repays: Repays = "short_term"
     """The debts that it may repay: all that are on demand, overnight or maturing, or only its
     credit lines among them, or none."""
@@ -97,7 +99,7 @@ class Constraint(Part):
 
     def attached(self, owner: Population[Any], key: str, written_at: str) -> Self:
         own = super().attached(owner, key, written_at)
-        own._easing = 1.0
+        own._easing, own._spell = 1.0, np.zeros(len(owner))
         return own
 
     def install(self, owner: Population[Any]) -> None:
@@ -122,35 +124,37 @@ class Constraint(Part):
 
     def warn(self, owner: Population[Any], why: str) -> None:
         """Say why a constraint that the scenario has written cannot be met."""
-        if ".constraints." in self._written_at:
+        if self._is_written:
             owner.system.journal.warn(
                 f"{self._written_at}: a member cannot reach its target: {why}"
             )
+
+    def count_step(self, owner: Population[Any]) -> None:
+        """Warn if acting is getting a member nowhere, as when a strategy undoes it."""
+        self._spell: Floats = np.where(self.must_act(owner) & owner.active, self._spell + 1, 0.0)
+        if np.max(self._spell) == _LONG_SPELL:
+            why = "its strategies undo what it does, or what it can do is no help"
+            self.warn(owner, f"it has been acting for {_LONG_SPELL} steps in a row, so {why}")
 
     def must_act(self, owner: Population[Any]) -> Bools:
         return self._below(owner, self._levels[0])
 
     def position(self, owner: Population[Any]) -> tuple[Floats, Floats]:
-        """How far the denominator may grow before it must act, and how far it must now fall."""
+        """How far the denominator is above what the target allows, and that again where it acts."""
         (numerator, denominator), (acting, target) = self.checked(owner), self._levels
         numerator = np.maximum(numerator, 0.0)
-        headroom = ratio(numerator, np.asarray(acting), np.inf) - denominator
-        excess = denominator - ratio(numerator, np.asarray(target), np.inf)
-        return headroom, np.where(headroom < -_ROUNDING * denominator, excess, 0.0)
+        above = denominator - ratio(numerator, np.asarray(target), np.inf)
+        return above, np.where(numerator < acting * denominator * (1 - _ROUNDING), above, 0.0)
 
-    def distance(self, owner: Population[Any]) -> Floats:
-        """How far the denominator is above what the target allows, whether or not it acts."""
-        numerator, denominator = self.checked(owner)
-        allowed = ratio(np.maximum(numerator, 0.0), np.asarray(self._levels[1]), np.inf)
-        return np.maximum(denominator - allowed, 0.0)
-
-    def cash_shortfall(self, owner: Population[Any]) -> Floats:
+    def cash_shortfall(self, owner: Population[Any], borrowed: bool = False) -> Floats:
         """The cash to raise now, or if negative, what it can lose before it must act."""
         (numerator, denominator), (acting, target) = self.checked(owner), self._levels
         short = acting * denominator - numerator
         if self.pace < 1 or (self.target or 0.0) > (self.act_below or np.inf):
             short = np.where(short > 0, self.pace * (target * denominator - numerator), short)
-        return ratio(short, np.asarray(self.relief(owner).cash))
+        relief = self.relief(owner)
+        gain = relief.cash - target * relief.borrowing * (short > 0) if borrowed else relief.cash
+        return ratio(short, np.asarray(gain))
 
     def checked(self, owner: Population[Any]) -> tuple[Floats, Floats]:
         measured = self.measure(owner)

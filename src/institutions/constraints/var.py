@@ -11,7 +11,7 @@ from clearing.market_data.impact import ImpactLaw, liquidation_cost
 from institutions.constraints.constraint import Constraint, Relief
 from institutions.parts import from_settings
 from institutions.population import Population
-from institutions.risk.var import VarMethod, historical_risk, monte_carlo_risk, normal_risk
+from institutions.risk.var_kernels import VarMethod, historical_risk, monte_carlo_risk, normal_risk
 from instruments.arrays import Floats
 from instruments.sizes import MOST_NUMBERS, check_size
 from instruments.terms import Positive, Terms

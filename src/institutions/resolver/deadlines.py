@@ -9,8 +9,10 @@ from clearing.credit.funding import REFUSALS, Facility
 from clearing.system import System
 from institutions.resolver.pecking_order import FACILITIES, Source
 from institutions.resolver.raising import CashRaising
+from institutions.resolver.sources import CashSource
 from instruments.arrays import Bools, Floats
 
+_MOST_ROUNDS = 50
 _NAMES: dict[Source, str] = {
     "fund_shares": "fund shares",
     "loans": "loans to recall",
@@ -58,17 +60,28 @@ class LastTry:
             needs = self._needs() * pressed
             if not needs.any():
                 return
-            loans = np.zeros((len(Facility), len(needs)))
+            loans, asking = np.zeros((len(Facility), len(needs))), []
             for firm in firms:
                 accounts = firm.owner.accounts
                 name = firm.order[turn] if turn < len(firm.order) else "sales"
                 if name in FACILITIES:
                     loans[FACILITIES[name], accounts] = needs[accounts]
                 elif name in firm.sources and not firm.sources[name].is_empty():
-                    firm.sources[name].ask(needs[accounts])
+                    asking.append(firm.sources[name])
             for facility in Facility:
                 if loans[facility].any():
                     self._system.funding.borrow_now(loans[facility], facility)
+            self._system.calls.collect()
+            self._ask(asking, pressed)
+
+    def _ask(self, sources: list[CashSource], pressed: Bools) -> None:
+        """What one debtor cannot pay is asked of the others, until none is left to ask."""
+        for _ in range(_MOST_ROUNDS):
+            needs = self._needs() * pressed
+            if not (sources := [e for e in sources if np.any(e.available() * needs[e.accounts])]):
+                return
+            for source in sources:
+                source.ask(needs[source.accounts])
             self._system.calls.collect()
 
     def _note_obstacles(self, firm: CashRaising, overdue: Bools) -> None:
@@ -84,7 +97,11 @@ class LastTry:
             ):
                 said += [f"{', '.join(names)}: {why}"] * bool(names)
             if not firm.has_order:
-                said = ["other sources: it has no pecking_order, so only its own rules raise cash"]
+                said = [
+                    f"{_NAMES[name]}: {why}"
+                    for name in FACILITIES
+                    if (why := self._obstacle(firm, name, member))
+                ] + ["other sources: it has no pecking_order, so only its own rules raise cash"]
             for reason in ("cash and free collateral: they are used up", *said):
                 system.journal.note(
                     "source_exhausted", account, amounts=owed[account], reason=reason

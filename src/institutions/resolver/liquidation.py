@@ -7,7 +7,7 @@ from pydantic import Field
 
 from clearing.bookkeeping.ledger import DUST
 from clearing.columns import ratio
-from clearing.credit.collateral import spare_collateral, under_water
+from clearing.credit.collateral import freed_by_sale, spare_collateral, under_water
 from instruments.arrays import Floats
 from instruments.terms import AssetName, Share, Terms
 
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from institutions.population import Population
 
 _FOR_CASH = "to raise cash"
+_NEARLY = 1 + 1e-9
 
 
 class Liquidation(Terms):
@@ -43,7 +44,13 @@ class Liquidation(Terms):
         if shortfall.any():
             values = self._to_raise(seller, held, shortfall)
             under_way = seller.system.exchange.forced_sales()[seller.accounts]
-            values = np.minimum(values, room) - under_way * seller.system.ledger.prices
+            if under_way.any():
+                # Those orders were rounded down to whole lots.
+                for asset, venue in seller.system.exchange.venues.items():
+                    under_way[:, asset] += venue.lot * (under_way[:, asset] > 0)
+                values = (
+                    np.minimum(values, room) - under_way * seller.system.ledger.prices * _NEARLY
+                )
             excess = {_FOR_CASH: values, **excess}
         market, venues = seller.system.market, seller.system.exchange.venues
         for reason, values in excess.items():
@@ -70,9 +77,7 @@ class Liquidation(Terms):
         """The largest shortfall that one step's sales can be counted on to meet."""
         held = self.daily_limit * np.maximum(seller.tradable, 0.0)
         spare, pledged = _saleable(seller, held)
-        raised: Floats = (
-            spare.sum(axis=1) + _above_water(seller, pledged) @ seller.system.market.haircuts
-        )
+        raised: Floats = spare.sum(axis=1) + _freed(seller, _above_water(seller, pledged))
         return raised / self.buffer
 
     def obstacle(self, seller: "Population[Any]", member: int) -> str:
@@ -82,7 +87,7 @@ class Liquidation(Terms):
         spare, _ = _saleable(seller, np.maximum(seller.tradable, 0.0))
         sold = np.any(seller.bought()[0][member] < 0)
         if not spare[member].any():
-            return "what it still holds is pledged, and a sale frees only the haircut"
+            return "what it holds is pledged, so that its sales freed only the haircut"
         if sold:
             return "its sales raised too little, within its limits on price and on volume"
         return "nobody bought within its price limit, or the call came after its orders"
@@ -93,7 +98,7 @@ class Liquidation(Terms):
         first = self.spread(seller, spare, needed)
         # A sale of pledged units repays their debt, and so frees only the haircut.
         rest, left = _above_water(seller, held - first), np.maximum(needed - spare.sum(axis=1), 0.0)
-        yields = np.maximum(ratio(rest @ seller.system.market.haircuts, rest.sum(axis=1)), 1e-9)
+        yields = np.maximum(ratio(_freed(seller, rest), rest.sum(axis=1)), 1e-9)
         return first + self.spread(seller, rest, left / yields)
 
 
@@ -108,3 +113,11 @@ def _above_water(seller: "Population[Any]", values: Floats) -> Floats:
     ledger = seller.system.ledger
     left: Floats = values - np.minimum(under_water(ledger)[seller.accounts] * ledger.prices, values)
     return left
+
+
+def _freed(seller: "Population[Any]", pledged: Floats) -> Floats:
+    """The cash that selling these pledged values would leave."""
+    system = seller.system
+    shares = freed_by_sale(system.ledger, seller.accounts, system.market.haircuts)
+    freed: Floats = (pledged * shares).sum(axis=1)
+    return freed

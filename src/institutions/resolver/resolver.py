@@ -89,12 +89,12 @@ class Resolver:
             return False
         return not (self._has_lifeline and self._system.ledger.owed[self.owner.accounts].any())
 
-    def _shortfall(self, cash: Floats, by_recall: bool = False) -> Floats:
+    def _shortfall(self, cash: Floats, by_recall: bool = False, borrowed: bool = False) -> Floats:
         """Cash that it cannot do without, less what it has."""
         short = self._intentions.needed - cash
         for constraint in self._on_cash:
             if not by_recall or constraint.relief(self.owner).recalls:
-                more = constraint.cash_shortfall(self.owner) + self._intentions.needed
+                more = constraint.cash_shortfall(self.owner, borrowed) + self._intentions.needed
                 short = np.maximum(short, more)
         return short
 
@@ -119,7 +119,14 @@ class Resolver:
         emergency = funding.last_resort_debt()[accounts] if self._has_lifeline else 0.0
         available = cash - intentions.needed
         spare = np.minimum(available - intentions.borrowed_up_to, -short)
-        self.raising.borrow((emergency - spare + bought) * active, short * active)
+        wanted = -spare
+        if self._on_cash and short.max() > 0:
+            wanted = np.maximum(wanted, self._shortfall(cash, borrowed=True))
+        if self._shrinks:
+            # It does not borrow, for mere comfort, what a constraint would then have it repay.
+            room = np.maximum(self._shrinking.room(for_debt=True), 0.0)
+            wanted = np.minimum(wanted, np.maximum(short, 0.0) + room)
+        self.raising.borrow((emergency + wanted + bought) * active, short * active)
 
         repaid = np.clip(spare - bought, 0.0, emergency)
         if intentions.repaid_above is not None:
@@ -157,8 +164,7 @@ class Resolver:
         intentions, cash = self._intentions, owner.spare_cash
         short, sales = self._shortfall(cash), dict(intentions.sales)
         if self._shrinks:
-            free_cash = np.minimum(cash - intentions.needed - intentions.kept, -short)
-            sales |= self._shrinking.act(free_cash, after_close=False)
+            sales |= self._shrinking.act(-short, after_close=False)
         self.liquidation.sell(owner, self.raising.left_to_sales(short * owner.active), sales)
         self._buy(-short)
         self._intentions = Intentions(owner, self.liquidation)

@@ -23,15 +23,20 @@ class Shrinking:
         self._owner, self._liquidation, self._constraints = owner, liquidation, constraints
         self.after_close = any(each.after_close for each in constraints)
 
-    def room(self) -> Floats | float:
-        """The assets that each may still add, or if negative, should shed in this step."""
+    def room(self, for_debt: bool = False) -> Floats | float:
+        """The assets that each may add within its targets, or if negative, should shed now.
+
+        `for_debt` counts only the constraints that would have it repay what it borrows.
+        """
         owner = self._owner
         room: Floats | float = np.inf
         for constraint in self._constraints:
-            headroom, excess = constraint.position(owner)
+            if for_debt and (constraint.after_close or not _repays(constraint.relief(owner))):
+                continue
+            above, excess = constraint.position(owner)
             relief, allowed = constraint.relief(owner), np.full(len(owner), np.inf)
             if np.any(relief.repayment):
-                allowed = ratio(np.maximum(headroom, 0.0), np.asarray(relief.repayment), np.inf)
+                allowed = ratio(np.maximum(-above, 0.0), np.asarray(relief.repayment), np.inf)
                 shed = ratio(excess, np.asarray(relief.repayment))
             elif excess.any():
                 shed = self._sales(excess, relief).sum(axis=1)
@@ -55,7 +60,7 @@ class Shrinking:
             under_way = system.exchange.forced_sales()[owner.accounts] * system.ledger.prices
             rates = relief.sale if np.ndim(relief.sale) == 2 else np.reshape(relief.sale, (-1, 1))
             eased = (under_way * rates).sum(axis=1)
-            if np.any(relief.repayment) and relief.repays != "nothing":
+            if _repays(relief):
                 planned = constraint.pace * ratio(excess, np.asarray(relief.repayment))
                 used = np.minimum(planned, cash)
                 cash = cash - self._repay(constraint, relief, used)
@@ -67,7 +72,9 @@ class Shrinking:
             left *= left > TOLERANCE * owner.assets * (eased > 0)
             values = self._sales(left, relief, constraint.pace)
             if np.any((left > 0) & ~values.any(axis=1)):
-                constraint.warn(owner, "it holds nothing that a venue trades, and so cannot shrink")
+                constraint.warn(
+                    owner, "it holds nothing that a venue trades and whose sale would help"
+                )
             reason = constraint.reason_to_sell
             sales[reason] = np.maximum(sales.get(reason, 0.0), values)
         return sales
@@ -107,7 +114,7 @@ class Shrinking:
 
         def repay() -> None:
             relief = constraint.relief(owner)
-            wanted = ratio(constraint.distance(owner), np.asarray(relief.repayment))
+            wanted = ratio(constraint.position(owner)[0], np.asarray(relief.repayment))
             raised = np.minimum(
                 owner.spare_cash - np.maximum(before, 0.0), np.minimum(wanted, most)
             )
@@ -115,3 +122,7 @@ class Shrinking:
 
         if most.any():
             clock.call_at(clock.time_of(Phase.SETTLEMENT), repay)
+
+
+def _repays(relief: Relief) -> bool:
+    return relief.repays != "nothing" and bool(np.any(relief.repayment))

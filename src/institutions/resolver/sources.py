@@ -15,8 +15,11 @@ SHORT_OF_CASH = "the lender is short of cash"
 class CashSource:
     """Cash that a member can ask for, and that may take time to come. Arrays are by member."""
 
+    def __init__(self, owner: Population[Any]) -> None:
+        self._owner, self._system, self.accounts = owner, owner.system, owner.accounts
+
     def is_empty(self) -> bool:
-        raise NotImplementedError
+        return False
 
     def coming(self) -> Floats:
         """What has been asked for and has not arrived."""
@@ -47,49 +50,45 @@ class CashSource:
 class Loans(CashSource):
     """Its deposits and loans that are on demand, overnight or maturing."""
 
-    _in_funds = False
-
-    def __init__(self, owner: Population[Any]) -> None:
-        self._owner, self._system, self._version = owner, owner.system, -1
+    _in_funds, _version = False, -1
 
     def is_empty(self) -> bool:
         return not len(self._rows)
 
     def coming(self) -> Floats:
-        table, rows = self._system.contracts, self._rows
-        return self._by_member(rows, table.due[rows] * self._prices(rows))
+        due = self._system.contracts.due[self._rows]
+        return self._by_member(self._rows, due * self._dealing(self._rows, due)[1])
 
     def in_time(self) -> Floats:
         system, table, rows = self._system, self._system.contracts, self._rows
         queue, first = system.calls.repayments, system.calls.first_deadlines()
-        late = total(
-            queue.keys, queue.amounts * (queue.deadlines > first[queue.payees]), len(table)
-        )
+        late = queue.amounts * (queue.deadlines > first[queue.payees])
+        dealt, prices = self._dealing(rows, table.due[rows])
+        due = dealt - total(queue.keys, late, len(table))[rows]
         # Shares that wait for tomorrow's dealing are too late for a call that is due today.
         tomorrow = system.clock.time_of(Phase.MARGIN, system.clock.step + 1)
         waiting = table.residual[rows] & (first[table.lender[rows]] < tomorrow)
         waiting &= system.calls.dealt_in[table.borrower[rows]] == system.clock.step
-        due = (table.due - late)[rows] * self._prices(rows) * ~waiting
-        return self._by_member(rows, np.maximum(due, 0.0))
+        return self._by_member(rows, np.maximum(due, 0.0) * prices * ~waiting)
 
     def available(self) -> Floats:
-        rows, uncalled = self._callable()
-        return self._by_member(rows, uncalled)
+        rows, uncalled, prices = self._callable()
+        return self._by_member(rows, uncalled * prices)
 
     def ask(self, amounts: Floats) -> None:
-        table, (rows, uncalled) = self._system.contracts, self._callable()
-        money = pro_rata(self._owner.member_of(table.lender[rows]), uncalled, amounts)
-        self._system.funding.withdraw(rows, ratio(money, self._prices(rows)), SHORT_OF_CASH)
+        table, (rows, uncalled, prices) = self._system.contracts, self._callable()
+        money = pro_rata(self._owner.member_of(table.lender[rows]), uncalled * prices, amounts)
+        self._system.funding.withdraw(rows, ratio(money, prices), SHORT_OF_CASH)
 
     def obstacle(self, member: int) -> str:
         table, rows = self._system.contracts, self._rows
-        if self.coming()[member] > 0:
+        if self._by_member(rows, (table.due * ~table.residual)[rows])[member] > 0:
             return "what it has asked back has not been paid in time"
         if not self._by_member(rows, table.value[rows])[member] > 0:
             return "it has none left" if member in self._owner.member_of(table.lender[rows]) else ""
         if not self._system.channels.funding_withdrawal:
             return "the channel of funding withdrawal is switched off"
-        return "those that it has are not yet due, or their borrowers have failed"
+        return "the rest are not yet due, or are behind a gate, or their borrowers have failed"
 
     @property
     def _rows(self) -> Ints:
@@ -103,16 +102,31 @@ class Loans(CashSource):
             self._version = table.version
         return self._known
 
-    def _callable(self) -> tuple[Ints, Floats]:
+    def _callable(self) -> tuple[Ints, Floats, Floats]:
+        """The contracts that it can call, how much more of each, and what a unit would fetch."""
         system, table = self._system, self._system.contracts
         rows = system.funding.callable(self._rows)
-        rows = rows[~system.accounts.failed[table.lender[rows]]]
-        rows = rows if system.channels.funding_withdrawal else rows[:0]
-        return rows, (table.notional - table.due)[rows] * self._prices(rows)
+        able = ~system.accounts.failed[table.lender[rows]] & system.channels.funding_withdrawal
+        if system.calls.after_hours:
+            # One who has not paid what it was asked for earlier has no cash now.
+            able &= system.calls.owed()[table.borrower[rows]] == 0
+            able &= (
+                ~table.residual[rows]
+                | (system.calls.dealt_in < system.clock.step)[table.borrower[rows]]
+            )
+        rows = rows[able]
+        dealt, prices = self._dealing(rows, table.notional[rows])
+        return rows, np.maximum(dealt - table.due[rows], 0.0), prices
 
-    def _prices(self, rows: Ints) -> Floats:
-        table = self._system.contracts
-        return np.where(table.residual[rows], table.price[rows], 1.0)
+    def _dealing(self, rows: Ints, asked: Floats) -> tuple[Floats, Floats]:
+        """How much of these requests a gate would let through, and at what price after a swing."""
+        table, dealt, prices = self._system.contracts, asked.copy(), np.ones(len(rows))
+        shares = table.residual[rows] & (asked > 0)
+        for code in set(table.kind[rows[shares]].tolist()):
+            part = shares & (table.kind[rows] == code)
+            dealt[part], money = table.call(table.types[code], "redeem", rows[part], asked[part])
+            prices[part] = np.where(money > 0, ratio(money, dealt[part]), table.price[rows[part]])
+        return dealt, prices
 
     def _by_member(self, rows: Ints, amounts: Floats) -> Floats:
         members = self._owner.member_of(self._system.contracts.lender[rows])
@@ -120,7 +134,7 @@ class Loans(CashSource):
 
 
 class FundShares(Loans):
-    """Its shares in funds. One that has not yet dealt today deals when it is asked."""
+    """Its shares in funds. A fund deals when it is asked, unless it has a gate and has dealt."""
 
     _in_funds = True
 
@@ -133,12 +147,6 @@ class FundShares(Loans):
             # Once everyone who acts at this moment has asked.
             clock.call_at(clock.now, self._deal, Priority.DEADLINES)
 
-    def obstacle(self, member: int) -> str:
-        table, rows = self._system.contracts, self._rows
-        if self._by_member(rows, (table.due * table.residual)[rows])[member] > 0:
-            return "its shares wait at a gate, or for the fund's next dealing"
-        return super().obstacle(member)
-
     def _deal(self) -> None:
         self._system.deal_shares()
         self._system.calls.collect()
@@ -148,7 +156,8 @@ class Sponsorship(CashSource):
     """The state of a `sponsor`: what each member has asked of it, and when that will come."""
 
     def __init__(self, owner: Population[Any], waits: Floats) -> None:
-        self._owner, self._waits = owner, waits
+        super().__init__(owner)
+        self._waits = waits
         self._requests: list[tuple[Floats, Floats]] = []
         """The step in which each member's money arrives, and its amount."""
 
@@ -158,9 +167,6 @@ class Sponsorship(CashSource):
 
     def pay(self, amounts: Floats) -> None:
         raise NotImplementedError
-
-    def is_empty(self) -> bool:
-        return False
 
     def coming(self) -> Floats:
         return sum((amounts for _, amounts in self._requests), np.zeros(len(self._owner)))

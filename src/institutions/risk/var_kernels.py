@@ -6,12 +6,15 @@ Each function takes positions as (portfolios, assets) in money, and returns the 
 
 import math
 from statistics import NormalDist
+from typing import Literal
 
 import numpy as np
 
 from clearing.jit import kernel, kernel_input
 from institutions.risk.worst_losses import worst_losses
 from instruments.arrays import Floats
+
+VarMethod = Literal["historical", "delta_normal", "monte_carlo"]
 
 _STANDARD_NORMAL = NormalDist()
 

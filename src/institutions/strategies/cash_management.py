@@ -10,13 +10,14 @@ from clearing.credit.funding import Facility
 from institutions.population import Population
 from institutions.resolver.intentions import Intentions
 from institutions.strategy import CoreStrategy
+from instruments.arrays import Floats
 from instruments.terms import Share
 
 
 class CashManagement(CoreStrategy):
     """Borrows back up to a level of cash, and repays credit lines when it has more.
 
-    It never repays with cash that it opened with, so a balance sheet stays as it was declared.
+    It keeps any surplus that it opened with, so that a balance sheet stays as it was declared.
     """
 
     type = "cash_management"
@@ -34,7 +35,6 @@ class CashManagement(CoreStrategy):
         self._opening, self._scale = owner.spare_cash, np.ones(len(owner))
         if self.target is not None and self.accustomed:
             self._scale = ratio(self._opening, self.target * owner.assets, 1.0)
-            self._opening = np.zeros(len(owner))
         elif self.target is not None and self.borrows:
             short = self._opening < (1 - 1e-9) * self.target * owner.assets
             if len(owner.system.funding.lines(owner.accounts[short], Facility.SECURED)):
@@ -42,14 +42,17 @@ class CashManagement(CoreStrategy):
                     f"{owner.key} opens below its target for cash, so it draws on its repo lines "
                     "with no shock"
                 )
+        level = self._level(owner)
+        self._declared_surplus = (self._opening - level) * (self._opening > (1 + 1e-9) * level)
 
     def state_intentions(self, owner: Population[Any], intentions: Intentions) -> None:
-        level = self._opening
-        if self.target is not None:
-            level = self.target * self._scale * owner.assets
+        level = self._level(owner)
         if self.borrows:
             intentions.keep_cash(level)
-        kept = np.maximum(level, self._opening)
+        kept = level + self._declared_surplus
         if self.surplus > 1:
             kept = np.where(owner.spare_cash > self.surplus * kept, kept, np.inf)
         intentions.repay_above(kept)
+
+    def _level(self, owner: Population[Any]) -> Floats:
+        return self._opening if self.target is None else self.target * self._scale * owner.assets

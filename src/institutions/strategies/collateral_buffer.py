@@ -24,7 +24,7 @@ BASIS_POINT = 1e-4
 
 class Cover(NamedTuple):
     spare: Floats
-    """Cash and the lending value of securities, less secured debt and margin still to be paid."""
+    """Cash, fund shares and the lending value of securities, less secured debt and margin due."""
     needed: Floats
     """What the buffer's rise in yields would take of that."""
     freed: float
@@ -105,11 +105,13 @@ def _spare(fund: Population[Any], market: MarketView) -> Floats:
     count, usable = len(system.accounts), np.append(CASH, system.exchange.listed)
     lending = (market.prices * (1 - market.haircuts))[usable]
     secured = table.funded & (table.collateral != UNSECURED)
+    in_funds = np.array([kind.residual or kind.fund_share for kind in table.types])[table.kind]
     margined = table.variation_margin | table.of_type(VariationMargin.type)
     value = np.zeros(len(table))
     for kind, rows in table.by_type(secured | margined):
         value[rows] = table.call(kind, "value", rows, market=market)
     owed = value + table.initial_margin * table.notional
     net = total(table.lender, value * margined, count) - total(table.borrower, owed, count)
+    net += total(table.lender, table.value * in_funds, count)
     spare: Floats = system.ledger.positions[fund.accounts][:, usable] @ lending + net[fund.accounts]
     return spare

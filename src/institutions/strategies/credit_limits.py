@@ -29,6 +29,8 @@ class LimitedLending(CoreStrategy):
 
     def start(self, owner: Population[Any]) -> None:
         ledger = owner.system.ledger
+        if not len(owner.claims):
+            self._warn_of_no_effect(owner, "nobody has a line from it: name it as a lender")
         self._records = TrackRecords(self.limit, ledger.capital(), ledger.owed)
         self._version, self._rates = -1, _interest_rates(owner)
         self._interest = self._rates * ledger.owed

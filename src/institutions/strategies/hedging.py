@@ -114,6 +114,8 @@ class ClientHedging(CoreStrategy):
         gap *= (np.abs(gap) > self.band * np.abs(wanted)) & (offered == 0)
         gap[:, CASH] = 0.0
         references, reach = owner.system.market.references, self.max_discount
+        bought, room = np.maximum(gap, 0.0) @ references, np.maximum(owner.room(), 0.0)
+        gap = np.where(gap > 0, gap * ratio(np.minimum(bought, room), bought)[:, None], gap)
         bill = np.maximum(gap - offered, 0.0) @ references * (1 + reach)
         self._borrow(np.maximum(bill - owner.spare_cash, 0.0))
         for units, reason in ((-offered, "it hedged a client that has failed"), (gap, "")):

@@ -90,7 +90,9 @@ class MoneyMarketLending(CoreStrategy):
     """The share of its assets that it recalls in a step, beyond what redemptions force."""
 
     def start(self, owner: Population[Any]) -> None:
-        self._loans = Loans(owner)
+        self._loans, table = Loans(owner), owner.system.contracts
+        if not np.isin(np.append(table.lender, table.borrower), owner.accounts).any():
+            self._warn_of_no_effect(owner, "nobody has a line from it: name it as a lender")
         short = owner.spare_cash < (1 - 1e-9) * self.minimum_cash * owner.assets
         if np.any(short & (self._loans.available() > 0)):
             owner.system.journal.warn(

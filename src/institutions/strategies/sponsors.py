@@ -40,7 +40,7 @@ class Sponsor(CoreStrategy):
         if len(owner.parts_of(Sponsor)) > 1:
             raise self._refusal("", "a population has one sponsor: remove the other")
         if self.asset is not None and owner.asset_index(self.asset) in (0, *system.exchange.listed):
-            term = "asset" if ".strategies." in self._written_at else "other_assets"
+            term = "asset" if self._is_written else "other_assets"
             problem = f"{self.asset} can be spent at once: name an asset without a venue"
             raise self._refusal(term, problem)
         waits = np.rint(

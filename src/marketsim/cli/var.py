@@ -45,10 +45,10 @@ def var(
     as_json: JsonOption = False,
 ) -> None:
     """Value at risk from a price history, with a backtest."""
-    from institutions.risk.var import check_whole, expected_shortfall, value_at_risk
     from marketsim.inputs.prices import history_of
     from marketsim.inputs.quotes import read_quotes
-    from marketsim.var_backtest import backtest_var
+    from marketsim.risk.backtest import backtest_var
+    from marketsim.risk.var import check_whole, expected_shortfall, value_at_risk
 
     held = _positions(position or [])
     check_whole("--window", window, least=2)
@@ -123,7 +123,7 @@ def _too_short(count: int, window: int, confidence: float, method: str) -> list[
 
 def _show(history: "PriceHistory", figures: dict[str, Any], settings: str, window: int) -> None:
     from instruments.periods import CALENDARS
-    from marketsim.var_backtest import BASEL_DAYS
+    from marketsim.risk.backtest import BASEL_DAYS
 
     regular = history.period in CALENDARS
     kind = CALENDARS[history.period].adjective if regular else "irregular"

@@ -198,3 +198,35 @@ def test_a_constraint_that_finds_nothing_to_sell_or_to_measure_says_so(constrain
         populations, [loan("rest_of_world", "firm", 940)], [shock(0.025, 1, "loans")], 1, ASSETS
     )
     assert [said in each for each in result.warnings] == [True]
+
+
+def test_a_constraint_repays_with_cash_that_a_strategy_would_keep_and_is_not_undone():
+    floor = {"c": {"type": "leverage_ratio", "act_below": 0.05}}
+    populations = {"d": holder(700, "dealer", abs=300, quoted=0, constraints=floor)}
+    populations["mmf"] = holder(1000, "money_fund")
+    debts = [loan("rest_of_world", "d", 970, "deposit"), repo("mmf", "d", 0)]
+    result = run(populations, debts, steps=4, assets=ASSETS)
+    assert (held(result, "d"), held(result, "d", "abs"), owed(result, "mmf", "d")) == (300, 300, 0)
+
+
+def test_borrowing_for_a_cash_ratio_allows_for_the_larger_balance_sheet():
+    firm = holder(10, abs=990, constraints={"c": {"type": "cash", "act_below": 0.1}})
+    populations = {"firm": firm, "mmf": holder(5000, "money_fund")}
+    result = run(populations, [repo("mmf", "firm", 0)], assets=ASSETS)
+    assert (owed(result, "mmf", "firm"), events(result, "fire_sale", "amount")) == (100, [])
+
+
+def test_a_broker_does_not_buy_back_the_hedge_that_its_constraint_has_sold():
+    floor = {"c": {"type": "leverage_ratio", "act_below": 0.1}}
+    populations = {"broker": holder(50, "prime_broker", constraints=floor), "client": holder(100)}
+    swap = loan("broker", "client", 1000, "total_return_swap", underlying="abs")
+    result = run(populations, [swap], steps=4, assets=ASSETS)
+    assert result.trades.filter(buyer="broker").is_empty()
+    assert result.balance_sheets.filter(step=4, institution="broker")["assets"].item() == (
+        pytest.approx(500)
+    )
+
+
+def test_acting_that_gets_nowhere_draws_a_warning():
+    result = firm(0.025, FLOOR | {"repays": "nothing"}, steps=12)
+    assert any("acting for 10 steps in a row" in each for each in result.warnings)

@@ -211,3 +211,43 @@ def test_a_sponsor_that_is_never_asked_draws_a_warning():
     result = called_for(0, ["sales"])
     assert any("sponsor of firm is never asked" in each for each in result.warnings)
     assert any("firm cannot borrow from cb: it never asks" in each for each in result.warnings)
+
+
+def needing_80(others, claims, grace=0, order=("fund_shares", "loans"), **firm):
+    populations = {"firm": holder(loans=100, pecking_order=list(order), **firm), **others}
+    debt = loan("rest_of_world", "firm", 80, grace=grace)
+    call = event("withdrawal", institution="firm", share=1)
+    return run(populations, [debt, *claims], [call], 1 + grace, ASSETS)
+
+
+def test_what_one_debtor_cannot_pay_is_asked_of_another():
+    claims = [loan("firm", name, 200, grace=3) for name in ("poor", "rich")]
+    result = needing_80({"poor": holder(loans=400), "rich": holder(400)}, claims)
+    assert (failed(result), owed(result, "firm", "rich")) == ({}, 120)
+
+
+@pytest.mark.parametrize("grace", [0, 2])
+def test_it_redeems_enough_to_cover_a_swing(grace):
+    result = needing_80(
+        {"fund": holder(500)}, [loan("firm", "fund", 500, "fund_share", swing=0.05)], grace
+    )
+    assert events(result, "redemption_request", "amount") == [(80 / 0.95,)]
+    assert failed(result) == {}
+
+
+def test_it_asks_a_gated_fund_for_no_more_than_its_gate_lets_through():
+    claims = [
+        loan("firm", "gated", 200, "fund_share", gate=0.01),
+        loan("firm", "open", 200, "fund_share"),
+    ]
+    result = needing_80({"gated": holder(200), "open": holder(200)}, claims)
+    # It can have 2 of the one and 200 of the other, and takes the same share of each.
+    assert (failed(result), held(result, "gated")) == ({}, 200 - 80 * 2 / 202)
+    assert events(result, "redemption_gated", "amount") == []
+
+
+@pytest.mark.parametrize("haircut", [0.05, 0.3])
+def test_a_sale_of_pledged_units_is_sized_by_their_contracts_own_haircut(haircut):
+    pledge = repo("rest_of_world", "firm", 300 * (1 - haircut), haircut=haircut, term=9)
+    result = needing_80({}, [pledge], order=["sales"], cash=78, abs=300)
+    assert (events(result, "fire_sale", "amount"), failed(result)) == ([(1.25 * 2 / haircut,)], {})

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, stats
 
 from institutions.risk import var_kernels
-from institutions.risk.var import historical_risk, monte_carlo_risk, normal_risk
+from institutions.risk.var_kernels import historical_risk, monte_carlo_risk, normal_risk
 from instruments.arrays import read_only
 from scenarios.basel_cycle.parts.realised_risk import realised_shortfall
 

@@ -8,7 +8,7 @@ from pydantic import Field
 from clearing.bookkeeping.accounts import OUTSIDE, Permission
 from clearing.bookkeeping.batch import CASH
 from clearing.columns import ratio
-from institutions.openings.contracts import open_contracts
+from institutions.openings.contracts import funders, open_contracts
 from institutions.parts import Observer
 from institutions.policies.credit_line import CreditLine
 from institutions.policies.leverage import wanted_size
@@ -18,7 +18,7 @@ from institutions.settings import PopulationSettings
 from institutions.strategy import CoreStrategy
 from instruments.arrays import Floats
 from instruments.loans import Loan
-from instruments.terms import Amount, ListedAssetName, Positive, Share, Terms
+from instruments.terms import Amount, ListedAssetName, PopulationName, Positive, Share, Terms
 from scenarios.slow_fast.parts.autoregression import Risk, estimate_risk
 from scenarios.slow_fast.parts.diversification import Choice, Diversification, pick_portfolios
 
@@ -43,7 +43,7 @@ class Expectations(Terms):
 
 
 class Rebalancing(CoreStrategy):
-    """The banks of Mazzarisi, Lillo and Marmi. The rest of the world lends whatever they ask.
+    """The banks of Mazzarisi, Lillo and Marmi.
 
     All see the same prices, so all choose the same leverage and number of assets; each then picks
     its own assets at random. A new portfolio is placed privately, and only rebalancing goes to
@@ -63,6 +63,8 @@ class Rebalancing(CoreStrategy):
     """Whether shareholders restore that size at each decision, by dividends or new capital."""
     period: int = Field(100, ge=1, le=10**7)
     """Steps between decisions."""
+    lender: PopulationName | None = None
+    """Who lends to it, within its own limits; by default the rest of the world, without any."""
     choice: Diversification = Diversification()
     expectations: Expectations = Expectations()
 
@@ -113,7 +115,9 @@ class Rebalancing(CoreStrategy):
     def open_capital(self, owner: Population[Any]) -> None:
         capital = self._units() @ self._prices / self._choices[-1].leverage
         debt = np.maximum(owner.equity - capital, 0.0)
-        lines = open_contracts(owner.system, Loan(), OUTSIDE, owner.accounts, debt)
+        lines = open_contracts(
+            owner.system, Loan(), funders(owner, self.lender), owner.accounts, debt
+        )
         self._line = CreditLine(owner, lines)
 
     def start(self, owner: Population[Any]) -> None:
@@ -134,8 +138,15 @@ class Rebalancing(CoreStrategy):
         """Buy or sell the same share of every holding, so as to be back at the chosen leverage."""
         units, self._earlier_equity = self._units(), owner.equity
         value = units @ owner.system.ledger.prices[self._universe]
-        wanted = wanted_size(self._choices[-1].leverage, owner.equity, value, self._room())
+        wanted = wanted_size(self._choices[-1].leverage, owner.equity, value, owner.room())
         wanted = np.where(self._may_short, wanted, np.maximum(wanted, 0.0))
+        if (
+            self.lender is not None
+            or np.isfinite(owner.system.funding.supply(self._line.rows)).any()
+        ):
+            # Its lender may refuse, so it borrows first, and then buys only what it can pay for.
+            self._line.post(np.maximum(wanted - value - self._cash, 0.0) * owner.active)
+            wanted = np.minimum(wanted, np.maximum(value + self._cash, 0.0))
         growth = np.divide(
             wanted, value, out=np.ones(len(owner)), where=owner.active & (value != 0)
         )
@@ -217,15 +228,9 @@ class Rebalancing(CoreStrategy):
         )
         self._line.post(-np.minimum(spare, self._line.debt()) * self._owner.active)
 
-    def _room(self) -> Floats | float:
-        """An overdraft that no lender has taken over must be paid off by selling."""
-        owner = self._owner
-        cash, room = owner.system.ledger.positions[owner.accounts, CASH], owner.room()
-        if owner.system.contracts.drawable[self._line.rows].all():
-            return room
-        return np.minimum(
-            room, np.where(owner.system.contracts.drawable[self._line.rows], room, cash)
-        )
+    @property
+    def _cash(self) -> Floats:
+        return self._owner.system.ledger.positions[:, CASH][self._owner.accounts]
 
     def _place(self, units: Floats) -> None:
         accounts = self._owner.accounts
@@ -264,7 +269,7 @@ class RebalancingWatch(Observer):
 
 
 class RebalancingBanks(Preset):
-    """The banks of Mazzarisi, Lillo and Marmi. The rest of the world lends whatever they ask."""
+    """The banks of Mazzarisi, Lillo and Marmi."""
 
     type = "rebalancing_bank"
     Settings = PopulationSettings

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from instruments.errors import InputError
-from marketsim.var_backtest import backtest_var
+from marketsim.risk.backtest import backtest_var
 
 RETURNS = np.random.default_rng(0).normal(0, [0.01, 0.03], (80, 2))
 

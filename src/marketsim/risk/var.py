@@ -10,22 +10,12 @@ from typing import Literal, get_args
 import numpy as np
 
 from clearing.market_data.volatility import ewma_covariance
-from institutions.risk.portfolios import Portfolios, Positions, Returns, line_up
-from institutions.risk.var_kernels import historical_risk, monte_carlo_risk, normal_risk
+from institutions.risk.var_kernels import VarMethod, historical_risk, monte_carlo_risk, normal_risk
 from instruments.arrays import Floats
 from instruments.errors import InputError, unknown
 from instruments.sizes import MOST_NUMBERS, check_size
+from marketsim.risk.portfolios import Portfolios, Positions, Returns, line_up
 
-__all__ = [
-    "VarMethod",
-    "expected_shortfall",
-    "historical_risk",
-    "monte_carlo_risk",
-    "normal_risk",
-    "value_at_risk",
-]
-
-VarMethod = Literal["historical", "delta_normal", "monte_carlo"]
 _Hyphenated = Literal["delta-normal", "monte-carlo"]
 
 

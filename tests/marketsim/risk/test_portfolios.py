@@ -6,10 +6,10 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
-from institutions.risk.var import expected_shortfall, value_at_risk
 from instruments.errors import InputError
 from marketsim import read_prices
-from marketsim.var_backtest import backtest_var
+from marketsim.risk.backtest import backtest_var
+from marketsim.risk.var import expected_shortfall, value_at_risk
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

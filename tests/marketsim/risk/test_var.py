@@ -6,9 +6,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from institutions.risk.var import expected_shortfall, value_at_risk
 from instruments.arrays import read_only
 from instruments.errors import InputError
+from marketsim.risk.var import expected_shortfall, value_at_risk
 
 METHODS = ["historical", "delta_normal", "monte_carlo"]
 RETURNS = read_only(np.random.default_rng(0).normal(0.002, [0.01, 0.03], (250, 2)))

@@ -9,16 +9,16 @@ import numpy as np
 import scipy  # loads `special` at its first use, which spares every run that tests nothing
 from numpy.typing import ArrayLike
 
-from institutions.risk.portfolios import Positions, Returns
-from institutions.risk.var import (
-    VarMethod,
+from institutions.risk.var_kernels import VarMethod
+from instruments.arrays import Bools, Floats, read_only
+from instruments.errors import InputError
+from marketsim.risk.portfolios import Positions, Returns
+from marketsim.risk.var import (
     _Hyphenated,
     check_whole,
     checked_portfolios,
     risk_measure,
 )
-from instruments.arrays import Bools, Floats, read_only
-from instruments.errors import InputError
 
 Zone = Literal["green", "yellow", "red"]
 

@@ -1,0 +1,1 @@
+"""Value at risk and its backtest, as functions of the user's own returns and positions."""
