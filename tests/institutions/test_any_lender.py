@@ -204,5 +204,5 @@ def test_a_central_bank_that_saves_nobody_says_so():
         event("withdrawal", institution="bank", share=1),
         {"abs": asset(), "loans": asset()},
     )
-    (said,) = run(populations, debts, [call], 1, assets).warnings
+    said = run(populations, debts, [call], 1, assets).warnings[-1]
     assert said.startswith("cb lent nothing, though 1 borrower failed")

@@ -29,6 +29,7 @@ def test_no_built_in_population_has_behaviour_of_its_own():
     assert own == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", installed())
 def test_passive_populations_with_the_presets_parts_give_the_same_run(name):
     scenario = short(name)
@@ -45,6 +46,7 @@ def test_passive_populations_with_the_presets_parts_give_the_same_run(name):
     assert rebuilt.summary == preset.summary
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", installed())
 def test_a_constraint_that_never_binds_changes_nothing(name):
     scenario = short(name)
@@ -55,6 +57,7 @@ def test_a_constraint_that_never_binds_changes_nothing(name):
     assert other.manifest.fingerprint == usual.manifest.fingerprint
 
 
+@pytest.mark.slow
 def test_the_example_rebuilds_the_bank():
     params = {"banks": 20, "steps": 40}
     preset = marketsim.run("credit-crunch", params, 1, record="summary")

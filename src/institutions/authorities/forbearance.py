@@ -42,7 +42,8 @@ class Forbearing(CoreStrategy):
 
     @property
     def had_nothing_to_defer(self) -> bool:
-        return 0 < len(self._called) == len(self._borrowers) and self._acting and not self._any_call
+        called_alone = self._has_debtors and len(self._called) == len(self._borrowers)
+        return called_alone and self._acting and not self._any_call
 
     def start(self, owner: Population[Any]) -> None:
         groups = [owner.populations[key] for key in self.borrowers]
@@ -51,7 +52,8 @@ class Forbearing(CoreStrategy):
         self._called = borrowers[~owner.system.funding.leverage_limits.met_by_schedule[borrowers]]
         self._supports, self._acting, self._any_call = 0, False, False
         self._spell, self._debt, self._unpaid = np.zeros((3, len(owner.system.accounts)))
-        if not np.isin(owner.system.contracts.borrower, borrowers).any():
+        self._has_debtors = bool(np.isin(owner.system.contracts.borrower, borrowers).any())
+        if not self._has_debtors:
             self._warn_of_no_effect(owner, "name populations that have debts in `borrowers`")
 
     def lend(self, owner: Population[Any]) -> None:

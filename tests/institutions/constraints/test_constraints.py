@@ -162,10 +162,6 @@ def test_the_example_of_a_users_constraint_sells_what_weighs_most():
     # Capital of 70 at 30% carries 233.3 of its 33.5 + 270.
     assert events(result, "fire_sale", "asset", "amount") == [("shares", 303.5 - 70 / 0.3)]
     assert equity(result, "insurer") == 70
-    (kind,) = marketsim.Scenario.load(EXAMPLES / "parts" / "insurer.toml").plugins
-    marketsim.testing.check(
-        kind.load().RiskWeightedCapital, {"weights": {"x": 1.0}, "act_below": 2.0}
-    )
 
 
 class Unmeasurable(marketsim.Constraint):

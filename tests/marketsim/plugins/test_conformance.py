@@ -58,6 +58,7 @@ TERMS = {
     "BargainHunter": {"asset": "stock"},
     "Momentum": {"asset": "stock"},
     "Levy": {"institution": "bank", "share": 0.1},
+    "RiskWeightedCapital": {"weights": {"stock": 1.0}, "act_below": 2.0},
 }
 for file in EXAMPLES.glob("*/*.py"):
     SOURCES[file.stem.title().replace("_", "")] = file.read_text()
