@@ -20,15 +20,18 @@ def grand_total(amounts: Floats) -> float:
 
 def ratio(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:
     """top / bottom where bottom is positive."""
+    positive = np.greater(bottom, 0)
+    if np.count_nonzero(positive) == positive.size:
+        return np.asarray(np.divide(top, bottom))
     out = np.full(np.broadcast(top, bottom).shape, otherwise)
-    np.divide(top, bottom, out=out, where=bottom > 0)
+    np.divide(top, bottom, out=out, where=positive)
     return out
 
 
 def pro_rata(keys: Ints, asked: Floats, available: Floats) -> Floats:
     """Give each row what it asks, scaled down where its key's rows ask more than is available."""
     wanted = total(keys, asked, len(available))
-    supplied = np.clip(available, 0.0, wanted)
+    supplied = np.minimum(np.maximum(available, 0.0), wanted)
     return asked * ratio(supplied, wanted)[keys]
 
 
@@ -49,7 +52,8 @@ def ahead(keys: Ints, amounts: Floats) -> Floats:
 
 def in_turn(keys: Ints, asked: Floats, available: Floats) -> Floats:
     """Give each row what it asks, first row first, until its key has nothing left."""
-    return np.clip(available[keys] - ahead(keys, asked), 0.0, asked)
+    given: Floats = np.minimum(np.maximum(available[keys] - ahead(keys, asked), 0.0), asked)
+    return given
 
 
 @kernel

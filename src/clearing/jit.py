@@ -13,7 +13,7 @@ from instruments.arrays import Floats, read_only
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
-_PACKAGES = ("instruments", "clearing", "institutions", "marketsim", "scenarios")
+OUR_PACKAGES = ("instruments", "clearing", "institutions", "marketsim", "scenarios")
 
 
 def kernel(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
@@ -54,7 +54,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
 
     def on_start(self, compiling: Any) -> None:
         dispatcher = compiling.data["dispatcher"]
-        if self.given or str(dispatcher.py_func.__module__).partition(".")[0] not in _PACKAGES:
+        if self.given or str(dispatcher.py_func.__module__).partition(".")[0] not in OUR_PACKAGES:
             return
         self.given = True
         if dispatcher.stats.cache_path is None:

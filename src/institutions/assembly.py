@@ -94,7 +94,7 @@ class Assembly:
         owner, clock = self.owner, self.owner.system.clock
         staggered, timing = owner.settings.sends_between[1] > 0, owner.stream(purpose)
         lend, fund, trade, review = (self._actions(phase) for phase in _HOOKS)
-        while True:
+        while lend or fund or trade or review:
             yield clock.next(Phase.MATURITIES)
             for action in lend:
                 action(owner)

@@ -82,13 +82,14 @@ class Part(Terms):
     else:
 
         def __setattr__(self, name: str, value: Any) -> None:
-            if not name.startswith("_"):
+            if name[0] != "_":
                 part = SECTIONS[self.in_section]
-                article = "an" if part[0] == "o" else "a"
-                raise AttributeError(
-                    f"{article} {part}'s terms are fixed: keep state in self._{name}"
-                )
-            super().__setattr__(name, value)
+                raise AttributeError(f"a {part}'s terms are fixed: keep state in self._{name}")
+            if name in self.__private_attributes__ or name[1:2] == "_":
+                super().__setattr__(name, value)
+            else:
+                # pydantic's own way is slow enough to show in a run.
+                object.__setattr__(self, name, value)
 
 
 class Opening(Part):

@@ -63,7 +63,8 @@ class Population(Generic[SettingsT]):
         self.given: BalanceSheets | None = None
         """Its opening balance sheets, if they come from the user's tables."""
         self._timing = self.stream("timing")
-        self._delays: Ints = np.zeros(len(self), dtype=np.int64)
+        self.__at_once = np.zeros(len(self), dtype=np.int64)
+        self._delays: Ints = self.__at_once
         self._claims = -1, self.accounts[:0]
         self.__parts: Sequence[Part] = ()
 
@@ -147,9 +148,12 @@ class Population(Generic[SettingsT]):
 
     def time_orders(self, random: np.random.Generator | None) -> None:
         """Draw the moments of the session at which members send; with None, they send at once."""
+        if random is None:
+            self._delays = self.__at_once
+            return
         clock, (earliest, latest) = self.system.clock, self.settings.sends_between
         session = clock.time_of(Phase.SETTLEMENT) - clock.time_of(Phase.TRADING)
-        moments = random.uniform(earliest, latest, len(self)) if random else np.zeros(len(self))
+        moments = random.uniform(earliest, latest, len(self))
         self._delays = (moments * (session - 1)).astype(np.int64)
 
     @property
@@ -170,9 +174,12 @@ class Population(Generic[SettingsT]):
     @property
     def spare_cash(self) -> Floats:
         """Cash less open calls; negative if the calls exceed it."""
-        ledger = self.system.ledger
-        spare: Floats = ledger.free()[:, CASH] - self.system.calls.owed()
-        return spare[self.accounts]
+        ledger, calls, mine = self.system.ledger, self.system.calls, (self.accounts, CASH)
+        free = np.maximum(
+            ledger.positions[mine] - ledger.pledged[mine] - ledger.reserved[mine], 0.0
+        )
+        spare: Floats = free - calls.owed()[self.accounts] if calls else free
+        return spare
 
     @property
     def tradable(self) -> Floats:

@@ -70,6 +70,7 @@ class ContractTable:
     def __init__(self, market: Callable[[], MarketView], institutions: Sequence[str]) -> None:
         self.market, self._institutions = market, institutions
         self.types: list[type[Contract]] = []
+        self.has_shares = False
         self.columns: dict[str, NDArray[Any]] = {}
         self._own: list[dict[str, str]] = []
         """For each type, the column of each term of its own: two types may use one name."""
@@ -222,6 +223,7 @@ class ContractTable:
         kind = type(terms)
         if kind not in self.types:
             self.types.append(kind)
+            self.has_shares |= kind.residual
             own = kind.model_fields.keys() - Contract.model_fields.keys()
             self._own.append({term: f"{len(self.types)}.{term}" for term in sorted(own)})
         names = self._own[self.types.index(kind)]

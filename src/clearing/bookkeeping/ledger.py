@@ -109,7 +109,7 @@ class Ledger:
         if self.writes_down_debts:
             gains = (table.notional - table.value) * table.funded
             return equity - total(table.borrower, gains, len(equity))
-        if not any(kind.residual for kind in table.types):
+        if not table.has_shares:
             return equity
         return equity + total(table.borrower, table.value * table.residual, len(equity))
 

@@ -47,7 +47,7 @@ class Calls:
 
     def __bool__(self) -> bool:
         """Whether any call is open."""
-        return any(self._queues)
+        return bool(len(self.margin_calls) or len(self.repayments) or len(self.variation_calls))
 
     def owed(self, by: int = NEVER) -> Floats:
         """What each account has been called for and has not yet paid: in all, or by a time."""

@@ -4,6 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from clearing.bookkeeping.accounts import OUTSIDE
 from clearing.bookkeeping.batch import CASH
 from clearing.bookkeeping.contract_table import UNSECURED
 from clearing.bookkeeping.graph import ExposureGraph
@@ -179,6 +180,14 @@ class Funding:
         lines = self.lines(np.flatnonzero(needs * (self.ranks[:, facility] != NOT_USED)), facility)
         return self._lend(lines, needs, needs > 0, self._unpromised())
 
+    def has_no_limit(self, lines: Ints) -> bool:
+        """Whether the rest of the world lends on all these, uncut, to firms with overdrafts."""
+        table, overdrafts = self._ledger.contracts, self._ledger.may_go_negative[:, CASH]
+        if self._standing.caps or np.count_nonzero(table.lender[lines] != OUTSIDE):
+            return False
+        uncut = table.drawable[lines] & overdrafts[table.borrower[lines]]
+        return int(np.count_nonzero(uncut)) == len(lines)
+
     def supply(self, lines: Ints, wanted: Floats | None = None) -> Floats:
         """The most that each line will add now, within the standing offers and limits.
 
@@ -194,7 +203,9 @@ class Funding:
         if wanted is not None:
             room = np.minimum(np.minimum(room, wanted), self.leverage_limits.room(lines))
         limited = ~ledger.may_go_negative[:, CASH] | ledger.accounts.failed
-        if not (limited | (offers.made & (offers.budgets < np.inf)))[lenders].any():
+        if offers is not self._no_offers:
+            limited |= offers.made & (offers.budgets < np.inf)
+        if not np.count_nonzero(limited[lenders]):
             return room
         budgets = np.minimum(np.where(offers.made, offers.budgets, np.inf), self._unpromised())
         if wanted is not None:
@@ -208,7 +219,10 @@ class Funding:
         The lenders' budgets are charged. It is for the borrower to post the changes.
         """
         ledger, table = self._ledger, self._ledger.contracts
-        lent, repaid = np.maximum(changes, 0.0), np.clip(-changes, 0.0, table.notional[lines])
+        changes = np.maximum(changes, -table.notional[lines])
+        if self.has_no_limit(lines):
+            return changes
+        lent, repaid = np.maximum(changes, 0.0), np.maximum(-changes, 0.0)
         if np.count_nonzero(lent):
             lent = self.supply(lines, lent)
             if self._standing is not self._no_offers:

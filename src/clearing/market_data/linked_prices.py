@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from clearing.jit import OUR_PACKAGES
 from instruments.arrays import Floats, Ints
 from instruments.securities import Security
 
@@ -18,7 +19,7 @@ _MOVES = (0.5, 2.0)
 def may_be_linked(securities: Sequence[Security]) -> Ints:
     """The assets that a plug-in values. Our own types read no price."""
     modules = (str(type(each).value.__module__) for each in securities)
-    return np.flatnonzero([not each.startswith("instruments.") for each in modules])
+    return np.flatnonzero([each.partition(".")[0] not in OUR_PACKAGES for each in modules])
 
 
 def settle(values: Values, linked: Ints, fundamentals: Floats) -> bool:

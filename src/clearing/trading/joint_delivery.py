@@ -90,10 +90,12 @@ class JointDelivery:
     def _post_credit(self) -> None:
         """Whoever has spent its cash since it agreed to lend or repay pays what it has left."""
         ledger, table, cash = self._ledger, self._ledger.contracts, None
+        overdrafts = ledger.may_go_negative[:, CASH]
         for lines, amounts in self._credit:
             amounts = np.maximum(amounts, -table.notional[lines])
-            payers = np.where(amounts > 0, table.lender[lines], table.borrower[lines])
-            if not ledger.may_go_negative[:, CASH][payers].all():
+            lenders, borrowers = table.lender[lines], table.borrower[lines]
+            if np.count_nonzero(overdrafts[lenders] & overdrafts[borrowers]) < len(lines):
+                payers = np.where(amounts > 0, lenders, borrowers)
                 if cash is None:
                     spent = sum(self._units[asset] * price for asset, price in self._prices.items())
                     cash = ledger.spendable() - spent

@@ -108,9 +108,15 @@ class CollateralUnwinding(Unwind, CoreStrategy):
     type = "collateral_unwinding"
 
     def start(self, owner: Population[Any]) -> None:
-        own = owner.system.ledger.positions[owner.accounts]
+        self._own = own = owner.system.ledger.positions[owner.accounts]
+        self._was_selling = False
         seized = TakenBy(owner, "it is seized collateral", kept=own)
         self._administrator = Administrator(owner.system, seized, Gradually(self))
 
     def trade(self, owner: Population[Any]) -> None:
-        self._administrator.sell()
+        selling = np.count_nonzero(
+            (owner.system.ledger.positions[owner.accounts] > self._own)[:, 1:]
+        )
+        if selling or self._was_selling:
+            self._administrator.sell()
+        self._was_selling = bool(selling)

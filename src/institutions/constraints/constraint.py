@@ -1,7 +1,7 @@
 """A ratio that an institution must keep to, with three levels."""
 
 from itertools import pairwise
-from typing import Any, ClassVar, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -100,7 +100,11 @@ class Constraint(Part):
     def attached(self, owner: Population[Any], key: str, written_at: str) -> Self:
         own = super().attached(owner, key, written_at)
         own._easing, own._spell = 1.0, np.zeros(len(owner))
+        own._is_built_in = type(self).__module__.startswith("institutions.")
         return own
+
+    if TYPE_CHECKING:
+        _is_built_in: bool
 
     def install(self, owner: Population[Any]) -> None:
         """At the opening, after `start`: ease its levels, and have breaches tested."""
@@ -158,6 +162,8 @@ class Constraint(Part):
 
     def checked(self, owner: Population[Any]) -> tuple[Floats, Floats]:
         measured = self.measure(owner)
+        if self._is_built_in:
+            return measured
         try:
             both = np.array(measured, dtype=np.float64)
         except (TypeError, ValueError):

@@ -44,7 +44,7 @@ class CreditLine:
         A lender of last resort is asked at once for what the line refuses, and is repaid first.
         """
         funding = self._system.funding
-        if not funding.last_resort.any():
+        if not np.count_nonzero(funding.last_resort):
             return funding.grant(self.rows, changes)
         emergency = funding.last_resort_debt()[self._owner.accounts] * self._owner.active
         granted = funding.grant(self.rows, np.maximum(changes + emergency, -self.drawn))

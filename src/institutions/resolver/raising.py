@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from clearing.bookkeeping.ledger import TOLERANCE
 from clearing.clock import Phase, Priority
 from clearing.credit.funding import NOT_USED
 from institutions.composition import Composition
@@ -23,7 +24,7 @@ class CashRaising:
         owner: Population[Any],
         composition: Composition,
         liquidation: Liquidation,
-        not_by_recall: Callable[[], Floats],
+        not_by_recall: Callable[[], Floats | float],
     ) -> None:
         self.owner, self._system, self.liquidation = owner, owner.system, liquidation
         self._not_by_recall, order = not_by_recall, composition.pecking_order
@@ -78,6 +79,8 @@ class CashRaising:
     def left_to_sales(self, needs: Floats) -> Floats:
         """Go down the order with what lenders have left unmet, and return what sales must raise."""
         owner, calls, for_sale = self.owner, self._system.calls, np.zeros(len(needs))
+        if not (calls or needs.max() > 0):
+            return for_sale
         sources = [s for s in self.order if s in self.sources and not self.sources[s].is_empty()]
         for name in self.order:
             if not needs.max() > 0:
@@ -88,7 +91,8 @@ class CashRaising:
                     needs = needs - self.liquidation.capacity(owner)
             elif name in sources:
                 needs = needs - self._provide(name, needs)
-        if sources and calls and "sales" in self.order and self._due_today().max() > 0:
+        floor = np.maximum(for_sale, 0.0) * (1 + TOLERANCE)
+        if sources and calls and "sales" in self.order and np.any(self._due_today() > floor):
             clock = self._system.clock
             clock.call_at(clock.now, self._sell_for_today, Priority.LAST)
         return for_sale

@@ -35,7 +35,7 @@ class Resolver:
         self._strategies = strategies = [part for part in parts if isinstance(part, Strategy)]
         self._planners = [s for s in strategies if defines(s, "state_intentions", Strategy)]
         self._sponsor = next((each for each in strategies if isinstance(each, Sponsor)), None)
-        self._intentions = Intentions(owner, self.liquidation)
+        self._intentions = self._no_intentions = Intentions(owner, self.liquidation)
         self._shrinking = Shrinking(owner, self.liquidation, [])
         self._shrinks = self._has_lifeline = False
         self._on_cash: list[Constraint] = []
@@ -98,8 +98,10 @@ class Resolver:
                 short = np.maximum(short, more)
         return short
 
-    def _not_by_recall(self) -> Floats:
+    def _not_by_recall(self) -> Floats | float:
         """The part of its shortfall for which no loan may be called in."""
+        if all(each.relief(self.owner).recalls for each in self._on_cash):
+            return 0.0
         cash = self.owner.spare_cash
         return self._shortfall(cash) - self._shortfall(cash, by_recall=True)
 
@@ -166,8 +168,9 @@ class Resolver:
         if self._shrinks:
             sales |= self._shrinking.act(-short, after_close=False)
         self.liquidation.sell(owner, self.raising.left_to_sales(short * owner.active), sales)
-        self._buy(-short)
-        self._intentions = Intentions(owner, self.liquidation)
+        if intentions.purchases:
+            self._buy(-short)
+        self._intentions = self._no_intentions
 
     def _buy(self, cash: Floats) -> None:
         owner, market, cash = self.owner, self._system.market, np.maximum(cash, 0.0)

@@ -42,6 +42,8 @@ class CashSource:
 
     def provide(self, needs: Floats) -> Floats:
         """Ask for whatever of these needs is not coming, and return what can be counted on."""
+        if not needs.max() > 0:
+            return np.zeros(len(needs))
         if (lacking := needs - self.coming()).max() > 0:
             self.ask(np.maximum(lacking, 0.0))
         return np.minimum(self.in_time(), np.maximum(needs, 0.0))

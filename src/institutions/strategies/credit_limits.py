@@ -40,13 +40,16 @@ class LimitedLending(CoreStrategy):
         if self._version != table.version:
             lent = table.live & table.funded & (table.lender == owner.accounts[0])
             self._lines, self._version = np.flatnonzero(lent), table.version
+            by_schedule = owner.system.funding.leverage_limits.met_by_schedule
+            self._takes_requests = not by_schedule[table.borrower[self._lines]].all()
         most = np.full(len(self._lines), np.inf)
         if owner.switched_on["manages_risk"]:
             most = self._records.most_leverage(self._rates)[table.borrower[self._lines]]
         owner.system.funding.limit_leverage(self._lines, most, self.friction)
 
     def fund(self, owner: Population[Any]) -> None:
-        owner.system.funding.offer(owner.accounts, np.inf)
+        if self._takes_requests:
+            owner.system.funding.offer(owner.accounts, np.inf)
 
     def review(self, owner: Population[Any]) -> None:
         ledger = owner.system.ledger

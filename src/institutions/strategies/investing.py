@@ -58,7 +58,7 @@ class ValueInvesting(CoreStrategy):
         values = self.shown / self.discount * np.diff(rungs, prepend=0.0)
         prices = centre[:, None] * (1 + np.append(-rungs, rungs))
         sizes = ratio(self._opening_cash[:, None] * np.append(values, -values), prices)
-        if np.any(full := owner.room() <= 0):
+        if np.count_nonzero(full := owner.room() <= 0):
             sizes[full] = np.minimum(sizes[full], 0.0)
         owner.send(asset, sizes, prices, time_in_force="day")
 

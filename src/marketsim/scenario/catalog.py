@@ -22,9 +22,10 @@ def title(name: str) -> str:
 
 def find(source: str | os.PathLike[str], folder: Path = Path()) -> Path:
     """The file of an installed scenario, or a file's path from a folder."""
-    names = installed()
+    entries = entry_points(group=ENTRY_POINT_GROUP)
+    names = sorted(entries.names)
     if isinstance(source, str) and source in names:
-        entry = entry_points(group=ENTRY_POINT_GROUP)[source]
+        entry = entries[source]
         try:
             return Path(entry.load())
         except Exception as error:

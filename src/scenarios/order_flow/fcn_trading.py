@@ -30,14 +30,25 @@ class FcnTrading(CoreStrategy):
     rule: FcnRule = FcnRule()
 
     def start(self, owner: Population[Any]) -> None:
-        self._asset = owner.asset_index(self.asset)
+        self._flow = _OrderFlow(self, owner)
+
+    def trade(self, owner: Population[Any]) -> None:
+        self._flow.trade(owner)
+
+
+class _OrderFlow:
+    """The traders' state. A plain class, since a model's attributes are slow for so many turns."""
+
+    def __init__(self, terms: FcnTrading, owner: Population[Any]) -> None:
+        self._terms = terms
+        self._asset = owner.asset_index(terms.asset)
         self._access = owner.system.exchange.direct_access(self._asset)
         self._tick = self._access.venue.tick
-        self._traders = self.rule.draw(owner.stream("rules"), len(owner))
+        self._traders = terms.rule.draw(owner.stream("rules"), len(owner))
         self._accounts: list[int] = owner.accounts.tolist()
         self._arrivals, self._noise = owner.stream("arrivals"), owner.stream("noise")
         self._price = float(owner.system.ledger.prices[self._asset]) / self._tick
-        longest = self.rule.longest_horizon
+        longest = terms.rule.longest_horizon
         self._prices = deque([self._price] * longest, longest)
         """The price after each of the latest turns. Before the opening it was flat."""
         self._turn = 0
@@ -46,9 +57,9 @@ class FcnTrading(CoreStrategy):
 
     def trade(self, owner: Population[Any]) -> None:
         system = owner.system
-        turns = self.orders * system.clock.step // self.over - self._turn
+        turns = self._terms.orders * system.clock.step // self._terms.over - self._turn
         self._members: list[int] = self._arrivals.integers(len(owner), size=turns).tolist()
-        self._shocks: list[float] = self._noise.normal(0, self.rule.noise, turns).tolist()
+        self._shocks: list[float] = self._noise.normal(0, self._terms.rule.noise, turns).tolist()
         self._fundamental = float(system.market.valuations[self._asset]) / self._tick
         self._access.book_turns(system.clock.through_session(turns), self._take_turn)
 

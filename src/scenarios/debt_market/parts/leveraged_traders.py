@@ -134,7 +134,7 @@ class LeveragedTrading(CoreStrategy):
         drawable = owner.system.contracts.drawable[self._lines]
         most = np.where(drawable, funding.leverage_limits.multiples[self._lines], 0.0)
         room = np.minimum(funding.supply(self._lines), owner.room())
-        if funding.last_resort.any():
+        if np.count_nonzero(funding.last_resort):
             emergency = funding.last_resort_debt()[owner.accounts]
             headroom = np.where(
                 drawable, funding.leverage_limits.headroom(self._lines), -line.debt()

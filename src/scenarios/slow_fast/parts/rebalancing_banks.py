@@ -140,10 +140,7 @@ class Rebalancing(CoreStrategy):
         value = units @ owner.system.ledger.prices[self._universe]
         wanted = wanted_size(self._choices[-1].leverage, owner.equity, value, owner.room())
         wanted = np.where(self._may_short, wanted, np.maximum(wanted, 0.0))
-        if (
-            self.lender is not None
-            or np.isfinite(owner.system.funding.supply(self._line.rows)).any()
-        ):
+        if not owner.system.funding.has_no_limit(self._line.rows):
             # Its lender may refuse, so it borrows first, and then buys only what it can pay for.
             self._line.post(np.maximum(wanted - value - self._cash, 0.0) * owner.active)
             wanted = np.minimum(wanted, np.maximum(value + self._cash, 0.0))
