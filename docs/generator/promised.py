@@ -8,7 +8,8 @@ _PART = (
 ENGINE_ONLY = {
     "BankingSystem": "with_network",
     "Comparison": "own_figures",
-    "Constraint": f"{_PART} acts breach cash_shortfall checked count_step ease install must_act "
+    "Constraint": f"{_PART} acts breach cash_shortfall checked count_step ease install least_cash "
+    "must_act "
     "position reason_to_sell refusal warn",
     "Contract": "fund_share",
     "Demand": "blend",

@@ -4,6 +4,7 @@ import polars as pl
 import pytest
 
 import marketsim
+from effects import Trials
 from installing import EXAMPLES
 from tiny import asset, event, events, failed, held, holder, loan, owed, repo, run
 
@@ -159,11 +160,8 @@ def test_a_strategys_offer_adds_to_its_owners():
 
 
 @pytest.mark.slow
-def test_the_credit_crunch_closes_dealers_at_three_per_cent_and_spares_hedge_funds():
-    def crunch(source):
-        return marketsim.run(source, {"steps": 100}, seed=1)
-
-    result = crunch(PARTS / "dealer_floor.toml")
+def test_the_credit_crunch_closes_dealers_at_three_per_cent_of_capital():
+    result = marketsim.run(PARTS / "dealer_floor.toml", {"steps": 60, "shock": 0.3})
     closed = result.failures.filter(population="dealers", cause="breach")
     sheets = result.balance_sheets.filter(pl.col("institution").str.starts_with("dealer"))
     working = sheets.join(closed, on="institution", how="left", suffix="_failed").filter(
@@ -173,12 +171,12 @@ def test_the_credit_crunch_closes_dealers_at_three_per_cent_and_spares_hedge_fun
     assert (closed["equity"] > 0).all()
     assert (working["equity"] >= 0.03 * working["assets"]).all()
 
-    def illiquid(result):
-        return result.failures.filter(population="hedge_funds", cause="illiquid").height
 
-    supported = crunch(PARTS / "forbearance.toml")
-    assert supported.summary["last_resort_supports"] > 0
-    assert illiquid(supported) < illiquid(crunch("credit-crunch"))
+@pytest.mark.slow
+def test_forbearance_spares_the_credit_crunchs_hedge_funds_from_failing_for_want_of_cash():
+    trials = Trials(PARTS / "forbearance.toml", range(8), {"banks": 30, "steps": 50})
+    assert trials.mean("last_resort_supports").low > 0
+    assert trials.effect("illiquid", {}, against={"populations.backstop.lending": False}).high < 0
 
 
 @pytest.mark.parametrize(

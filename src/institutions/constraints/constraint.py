@@ -150,6 +150,11 @@ class Constraint(Part):
         above = denominator - ratio(numerator, np.asarray(target), np.inf)
         return above, np.where(numerator < acting * denominator * (1 - _ROUNDING), above, 0.0)
 
+    def least_cash(self, owner: Population[Any], cash: Floats) -> Floats:
+        """The cash at which a member that now has this much would be on its acting level."""
+        (numerator, denominator), gain = self.checked(owner), np.asarray(self.relief(owner).cash)
+        return ratio(self._levels[0] * denominator + (gain * cash - numerator), gain)
+
     def cash_shortfall(self, owner: Population[Any], borrowed: bool = False) -> Floats:
         """The cash to raise now, or if negative, what it can lose before it must act."""
         (numerator, denominator), (acting, target) = self.checked(owner), self._levels

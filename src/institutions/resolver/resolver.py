@@ -78,8 +78,10 @@ class Resolver:
         return self._shrinking.room()
 
     def least_cash(self) -> Floats:
-        cash = self.owner.spare_cash
-        return cash + self._shortfall(cash)
+        cash, least = self.owner.spare_cash, np.zeros(len(self.owner))
+        for constraint in self._on_cash:
+            least = np.maximum(least, constraint.least_cash(self.owner, cash))
+        return least
 
     def _is_idle(self) -> bool:
         if self._planners or self._on_cash or self._shrinks:

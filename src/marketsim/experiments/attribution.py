@@ -193,7 +193,7 @@ def _require_same(result: Result, replayed: Outcome) -> None:
             cause = f"It was made with {', '.join(changed)}"
         else:
             cause = "It was made on another kind of machine, changed by hand, or given a process"
-            cause += " of its own"
+            cause += " of its own, or it met a fault that has since been mended"
             for name in sorted(decisive_versions().keys() - recorded.keys()):
                 cause += f", or with another version of {name}, which it does not record"
         raise InputError(
