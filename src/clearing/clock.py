@@ -92,15 +92,15 @@ class _Series(simpy.Event):
     ) -> None:
         super().__init__(env)
         self._ok, self._value = True, None
-        self._times, self._action, self._order, self._place = times, action, next(env._eid), 0
+        self._times, self._action, self._order, self._index = times, action, next(env._eid), 0
         self._queue_up()
 
     def _queue_up(self) -> None:
         self.callbacks = [self._fire]
-        heappush(self.env._queue, (self._times[self._place], NORMAL, self._order, self))
+        heappush(self.env._queue, (self._times[self._index], NORMAL, self._order, self))
 
     def _fire(self, _: simpy.Event) -> None:
-        self._place = after = self._place + 1
+        self._index = after = self._index + 1
         if after < len(self._times):
             self._queue_up()
         self._action(after - 1)

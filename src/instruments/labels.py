@@ -52,7 +52,7 @@ def in_order_of(what: str, values: Any, other: str, wanted: Sequence[str] | None
     array = np.array(list(values.values())).T if isinstance(values, Mapping) else np.asarray(values)
     if wanted is None or ((only_count(names) or only_count(wanted)) and set(names) != set(wanted)):
         return array
-    return array[..., places_by_name(what, names, other, wanted)]
+    return array[..., indices_by_name(what, names, other, wanted)]
 
 
 def only_count(names: Sequence[str]) -> bool:
@@ -63,7 +63,9 @@ def only_count(names: Sequence[str]) -> bool:
     )
 
 
-def places_by_name(what: str, names: Sequence[str], other: str, wanted: Sequence[str]) -> list[int]:
+def indices_by_name(
+    what: str, names: Sequence[str], other: str, wanted: Sequence[str]
+) -> list[int]:
     """The index in `names` of each name in `wanted`. Errors call them `what` and `other`.
 
     Raises:

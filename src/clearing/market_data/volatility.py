@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from clearing.jit import kernel, kernel_input
 from instruments.arrays import Floats
 from instruments.errors import InputError
-from instruments.labels import column_names, in_order_of, places_by_name
+from instruments.labels import column_names, in_order_of, indices_by_name
 
 
 def update_covariance(covariance: ArrayLike, returns: ArrayLike, decay: float) -> Floats:
@@ -38,7 +38,7 @@ def ewma_covariance(
     elif (names := column_names(initial)) is not None and np.ndim(initial) == 2:
         rows = [str(each) for each in getattr(initial, "index", names)]
         if set(rows) == set(names):
-            square = np.asarray(initial)[places_by_name("initial", rows, "its columns", names)]
+            square = np.asarray(initial)[indices_by_name("initial", rows, "its columns", names)]
         else:
             square = np.asarray(initial)
         wanted = column_names(returns)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from instruments.arrays import Bools, Floats
 from instruments.errors import InputError
-from instruments.labels import column_names, only_count, places_by_name, row_dates
+from instruments.labels import column_names, indices_by_name, only_count, row_dates
 from instruments.periods import Period, period_of
 
 if TYPE_CHECKING:
@@ -102,7 +102,7 @@ def _in_order_of(history: _Table, positions: Any, doubts: list[str]) -> Floats:
     if names is None or (only_count(names) and (assets is None or set(names) != set(assets))):
         return held
     if assets is not None and (not only_count(assets) or set(names) <= set(assets)):
-        return held[:, places_by_name("positions", names, "returns", assets)]
+        return held[:, indices_by_name("positions", names, "returns", assets)]
     if len(names) > 1:
         doubts.append(
             "positions names its assets and returns does not, so they were matched by order: "
@@ -168,7 +168,7 @@ def _named_rows(name: _Argument, rows: Sequence[Any]) -> tuple[list[str], Floats
         numbers = _numbers(name, list(row.values()) if isinstance(row, Mapping) else row)
         if numbers.ndim != 1:
             raise InputError(f"{name}[{i}] has shape {numbers.shape}: give a number per asset")
-        lined_up.append(numbers[places_by_name(f"{name}[{i}]", names, f"{name}[0]", first)])
+        lined_up.append(numbers[indices_by_name(f"{name}[{i}]", names, f"{name}[0]", first)])
     return first or [], np.array(lined_up)
 
 
