@@ -12,8 +12,8 @@ from instruments.view import MarketView
 class FundShare(Contract):
     """A part of the borrower's net assets, which its holder may redeem. The notional is shares.
 
-    Requests are dealt together once a step, at the morning's net asset value. What a gate holds
-    back waits for a later step.
+    Requests are dealt together each morning, at net asset value, and again if a holder needs cash
+    later in the step. A fund with a gate deals only once, and what it holds back waits.
     """
 
     type = "fund_share"
