@@ -1,4 +1,4 @@
-"""Coupon bonds, priced off the yield curve, and holding them to maturity."""
+"""Coupon bonds, priced off the yield curve."""
 
 from functools import lru_cache
 from typing import Literal
@@ -6,11 +6,10 @@ from typing import Literal
 import numpy as np
 
 from instruments.arrays import Floats
-from instruments.contracts import Contract, Contracts
 from instruments.curve import Yield, YieldCurve
 from instruments.day_counts import DAYS_A_YEAR, DayCount, Frequency, coupons, roll
 from instruments.securities import Security
-from instruments.terms import AssetName, Maturity, Share
+from instruments.terms import Maturity, Share
 from instruments.view import MarketView
 
 
@@ -51,6 +50,10 @@ class CouponBond(Security):
         flat = YieldCurve.through(0, _yield(tuple(amounts), tuple(years), paid))
         return self.price * _present_value(amounts, market.years_to(days), flat)
 
+    def _life_left(self, market: MarketView) -> float:
+        days = self._payments(market)[0]
+        return max(0.0, 1 - market.days / float(days[-1])) if len(days) else 0.0
+
     def _payments(self, market: MarketView) -> tuple[Floats, Floats]:
         """Days from the start, and amounts for a face value of 1."""
         dates = roll(self.maturity, market.start, self.end_of_month)
@@ -58,31 +61,6 @@ class CouponBond(Security):
         amounts = self.coupon * accruals
         amounts[-1:] += 1.0
         return days, amounts
-
-
-class HeldToMaturity(Contract):
-    """The gain or loss that a holder keeps out of its equity by carrying units at cost.
-
-    Its notional is those units, and the other party is the rest of the world. Nobody would pay
-    for it, so a failure brings the loss to light.
-    """
-
-    type = "held_to_maturity"
-
-    asset: AssetName
-    """The security that is carried at cost."""
-
-    @classmethod
-    def value(cls, contracts: Contracts, market: MarketView) -> Floats:
-        assets, which = np.unique(contracts["asset"], return_inverse=True)
-        securities = [market.securities[asset] for asset in assets]
-        costs = np.array([each.amortised_cost(market) / each.price for each in securities])
-        hidden: Floats = costs * market.worth[assets] - market.prices[assets]
-        return contracts.notional * hidden[which]
-
-    @classmethod
-    def close_out(cls, contracts: Contracts, market: MarketView) -> Floats:
-        return np.zeros(len(contracts))
 
 
 def _present_value(amounts: Floats, years: Floats, curve: YieldCurve, spread: float = 0.0) -> float:

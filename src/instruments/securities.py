@@ -38,6 +38,10 @@ class Security(Terms):
         """What a unit is carried at if it is held to maturity, before any fundamental shock."""
         return self.price
 
+    def _life_left(self, market: MarketView) -> float:
+        """The share of its time from the opening to maturity that is still to come."""
+        return 1.0
+
     def news_sizes(self, year_fraction: float) -> tuple[float, float]:
         """Standard deviations of a step's news: its own, and its part in the market's."""
         return self.volatility, 0.0

@@ -36,6 +36,8 @@ class MarketSettings(Terms):
     """The opening yield curve. By default, flat at the policy rate."""
     start: Date = datetime.date(2025, 1, 1)
     """The date of step 0, from which coupons and maturities are counted."""
+    news: bool = True
+    """Whether each asset's `volatility` moves it at random. If not, that only measures its risk."""
     volatility_decay: Share = 0.94
     """Weight of the past in the EWMA covariance of returns."""
     liquidity_decay: Share = 0.8
@@ -171,7 +173,8 @@ class Market:
         )
 
     def draw_news(self) -> None:
-        self._news.draw()
+        if self.settings.news:
+            self._news.draw()
         self.sentiment *= self.sentiment_decay
         self.revalue()
 

@@ -10,7 +10,7 @@ from clearing.bookkeeping.accounts import OUTSIDE
 from clearing.clock import Phase, Priority
 from institutions.openings.contracts import open_contracts
 from institutions.population import Population
-from instruments.bonds import HeldToMaturity
+from instruments.held_to_maturity import HeldToMaturity
 
 
 class CarriedAtCost:

@@ -9,7 +9,7 @@ from clearing.columns import ratio, total
 from institutions.population import Population
 from institutions.strategies.saving import Saving, uninsured
 from instruments.arrays import Floats, Ints
-from instruments.bonds import HeldToMaturity
+from instruments.held_to_maturity import HeldToMaturity
 from instruments.loans import Deposit
 from instruments.terms import Amount, Positive, Share
 

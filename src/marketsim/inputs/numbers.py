@@ -1,4 +1,4 @@
-"""Numbers as people write them: 1,234.5 and 1.234,5, € 12, (12), 1.5%."""
+"""Numbers as people write them: 1,234.5 and 1.234,5, € 12, (12), 1.5%, 120bp."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -18,6 +18,7 @@ _UNDRESSING = (
     (rf"^([+-]) *(?:{_CURRENCY}| ) *", "${1}"),
     (rf"^(-[0-9., ]*[0-9]) *(?:{_CURRENCY})$", "${1}"),
 )
+_BASIS_POINTS = r"(?i)([0-9.,)]) *(?:bps?|basis points?)$"
 _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
 
 
@@ -49,7 +50,8 @@ class Numbers:
     """Parsed cells: the value and the kind of each, and the decimal mark that was used."""
 
     values: Floats
-    """NaN unless the cell is a number. Percentages are not yet divided by 100."""
+    """NaN unless the cell is a number. Percentages are not yet divided by 100, and basis points
+    have become percentages."""
     kinds: Ints
     percent: Bools
     decimal: str = "."
@@ -90,6 +92,7 @@ def parse(
     digits = bare.str.replace_all(group, "", literal=True).str.replace(",", ".", literal=True)
     read = digits.cast(pl.Float64, strict=False).set(~fits[decimal] | (doubtful & refused), None)
     values = stored.fill_null(read).to_numpy()
+    values = np.where(cells["points"].fill_null(False).to_numpy(), values / 100, values)
     kinds = _kinds(values, blank)
     kinds[(fits[group] & ~fits[decimal]).to_numpy()] = Cell.OTHER_MARK
     kinds[(doubtful & refused).to_numpy()] = Cell.AMBIGUOUS
@@ -105,11 +108,14 @@ def _undressed(text: pl.Series) -> pl.DataFrame:
     cell = pl.col("bare")
     frame = text.to_frame("bare")
     if not text.str.contains(r"[^0-9.,]").any():
-        return frame.with_columns(currency=pl.lit(None, pl.String), percent=False)
+        return frame.with_columns(currency=pl.lit(None, pl.String), percent=False, points=False)
     if text.str.contains(r"[^ -~€£]").any():
         # NFKC makes full-width digits plain, but would make the footnote in 12² a digit too.
         plain = cell.str.replace_all(r"\p{No}", "?").str.normalize("NFKC")
         frame = frame.select(plain.str.replace("[\u2212\u2013]", "-"))
+    frame = frame.with_columns(
+        cell.str.replace(_BASIS_POINTS, "${1}%"), points=cell.str.contains(_BASIS_POINTS)
+    )
     frame = frame.with_columns(
         currency=cell.str.extract(_CURRENCY, 0), percent=cell.str.ends_with("%")
     )

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import polars as pl
 
-from instruments.bonds import HeldToMaturity
+from instruments.held_to_maturity import HeldToMaturity
 from marketsim.results.run_data import RunData
 
 SHARE_FLOWS = "shares issued or redeemed"

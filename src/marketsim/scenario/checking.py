@@ -12,6 +12,7 @@ from institutions.settings import MOST_MEMBERS, PopulationSettings
 from instruments.errors import InputError, unknown
 from marketsim.inputs.banking_system import BankingSystem
 from marketsim.scenario.compositions import Composer, sections_of
+from marketsim.scenario.event_data import EventData
 from marketsim.scenario.idle_terms import idle_terms
 from marketsim.scenario.input_files import InputFiles
 from marketsim.scenario.layers import Layer, locate, merge
@@ -21,7 +22,7 @@ from marketsim.scenario.schema import AssetPlan, ContractPlan, Placement, Plan, 
 from marketsim.scenario.sizes import MOST_ASSETS, check_sizes
 from marketsim.scenario.table_settings import GivenBanks, TableSettings
 from marketsim.scenario.toml_file import Place
-from marketsim.script.data_events import PriceFile, PriceHistory, TableLosses
+from marketsim.script.data_events import PriceHistory, TableLosses
 from marketsim.script.event import Event
 from marketsim.script.institution_events import PolicyChange
 
@@ -153,25 +154,6 @@ class Checker:
         except InputError as error:
             problems.add(place, str(error))
             return None
-
-    def _read_returns(
-        self, table: dict[str, Any], place: Place, settings: RunSettings | None
-    ) -> bool:
-        """Replace the file of a price history with its returns."""
-        written = {key: table.pop(key) for key in PriceFile.model_fields if key in table}
-        if (source := self._problems.check(PriceFile, written, place)) is None:
-            return False
-        a_year = (settings or RunSettings.model_construct()).steps_per_year
-        try:
-            returns, notes = self._files.once(
-                repr((source, a_year)),
-                lambda: source.returns(self._files.local(source.file), a_year),
-            )
-        except InputError as error:
-            self._problems.add((*place, "file"), str(error))
-            return False
-        table |= {"returns": returns, "notes": list(notes)}
-        return True
 
     def _typed(self, family: str, value: Any, place: Place) -> tuple[Any, dict[str, Any]]:
         """The class that a table's `type` names, and the rest of the table."""
@@ -306,11 +288,7 @@ class Checker:
     ) -> Event | None:
         problems, place = self._problems, ("events", key)
         kind, table = self._typed("event type", value, place)
-        if (
-            kind is PriceHistory
-            and "file" in table
-            and not self._read_returns(table, place, settings)
-        ):
+        if not EventData(problems, self._files, settings).fill_in(kind, table, place):
             return None
         event: Event | None = kind and problems.check(kind, table, place, self._names, ["name"])
         if event is None or settings is None:

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from instruments.bonds import HeldToMaturity
 from instruments.contracts import Contract
 from instruments.default_fund import DefaultFund
 from instruments.errors import where_defined
 from instruments.fund_shares import FundShare
+from instruments.held_to_maturity import HeldToMaturity
 from instruments.loans import Receivable
 from instruments.margin_accounts import InitialMargin, VariationMargin
 from instruments.pensions import PensionPromise

@@ -36,6 +36,8 @@ class RunSettings(Terms):
     """The version of the scenario format."""
     description: str = ""
     """What it models. The first line is its title."""
+    unit: str = Field("", max_length=40)
+    """What amounts of money are in, such as "GBP bn". It labels them, and converts nothing."""
     steps: Steps = 250
     """How many steps it runs for."""
     step_hours: float = Field(24.0, ge=1e-6, le=24 * 3660)
