@@ -72,6 +72,7 @@ class Simulation:
         self.system, self.populations = stage.system, stage.populations
         self.clock, self.env = stage.system.clock, stage.system.clock.env
         self.accounts_of = stage.accounts_of
+        stage.log.opening_notional = stage.system.contracts.notional.copy()
         self._record = RunRecord(stage, plan)
         self._divergence = DivergenceWatch(stage, settings.diverges_at)
 

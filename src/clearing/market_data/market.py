@@ -76,6 +76,10 @@ class Market:
         self.worth = self.prices.copy()
         """The level that news reverts to, and that fundamental shocks move."""
         self.fundamentals = self.prices.copy()
+        self.added_spreads: dict[int, float] = {}
+        """By asset, what is added to the curve on which it alone is valued."""
+        self.value_factors: dict[int, float] = {}
+        """By asset, what its value is multiplied by. Its worth, and so a bond's payments, stay."""
         self.sentiment = np.zeros(len(listed))
         """Log of traders' valuation over the fundamental, which price shocks move."""
         self.sentiment_decay = np.ones(len(listed))
@@ -245,8 +249,19 @@ class Market:
     def _values(self, assets: Ints, view: MarketView) -> Floats:
         securities = [self.securities[each] for each in assets.tolist()]
         worth = (self.worth * self._news.factors())[assets].tolist()
-        values = [each.value(w, view) for each, w in zip(securities, worth, strict=True)]
-        return np.maximum(self._checked("value", securities, values), self._least[assets])
+        if self.added_spreads:
+            views = (self._with_spread(each, view) for each in assets.tolist())
+            found = [each.value(w, v) for each, w, v in zip(securities, worth, views, strict=True)]
+        else:
+            found = [each.value(w, view) for each, w in zip(securities, worth, strict=True)]
+        values = self._checked("value", securities, found)
+        if self.value_factors:
+            values *= [self.value_factors.get(each, 1.0) for each in assets.tolist()]
+        return np.maximum(values, self._least[assets])
+
+    def _with_spread(self, asset: int, view: MarketView) -> MarketView:
+        spread = self.added_spreads.get(asset)
+        return replace(view, curve=view.curve.shifted(spread)) if spread else view
 
     def _linked_values(self, prices: Floats, assets: Ints, fundamentals: Floats) -> Floats:
         """An asset that has no venue is shown at the price at which it is about to be marked."""

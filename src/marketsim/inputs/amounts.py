@@ -41,6 +41,8 @@ class Block:
         self._shape = (len(columns), len(table))
         self.values: Floats = self._numbers.values.reshape(self._shape).T
         self.kinds = self._numbers.kinds.reshape(self._shape).T
+        self.percent: Bools = self._numbers.percent.reshape(self._shape).T
+        """The cells that give their own unit, per cent or basis points."""
 
     def spelled(self, words: Collection[str]) -> Bools:
         found = self._text.str.to_lowercase().is_in(list(words)).fill_null(False)
@@ -79,7 +81,7 @@ class Block:
         units = [split_unit(self.table.header[i])[1] for i in self.columns]
         is_share = np.isin(self.columns, list(shares))
         headed = np.array(["%" in unit or "percent" in key(unit) for unit in units])
-        percent = self._numbers.percent.reshape(self._shape).T | (headed & (kinds == Cell.NUMBER))
+        percent = self.percent | (headed & (kinds == Cell.NUMBER))
         self.fault(percent & ~is_share, lambda text: f"{text} is a percentage, but {expected}")
         values = np.where(percent, np.where(is_share, self.values / 100, np.nan), self.values)
         # A column that is read as two of ours must suit the one that has no sign.

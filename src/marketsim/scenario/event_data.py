@@ -8,6 +8,8 @@ from marketsim.scenario.problems import Problems
 from marketsim.scenario.schema import RunSettings
 from marketsim.scenario.toml_file import Place
 from marketsim.script.data_events import PriceFile, PriceHistory
+from marketsim.script.path_sources import PathSource, dated
+from marketsim.script.paths import Paths
 
 
 class EventData:
@@ -19,6 +21,22 @@ class EventData:
         """Replace an event's file with what it holds. False if a fault has been reported."""
         if kind is PriceHistory and "file" in table:
             return self._read_returns(table, place)
+        if kind is Paths and table.keys() & PathSource.model_fields.keys():
+            return self._place_rows(table, place)
+        return True
+
+    def _place_rows(self, table: dict[str, Any], place: Place) -> bool:
+        written = {key: table.pop(key) for key in PathSource.model_fields if key in table}
+        if (source := self._problems.check(PathSource, written, place)) is None:
+            return False
+        if source.dates is None:
+            return True
+        if table.get("steps"):
+            self._problems.add((*place, "dates"), "is given beside `steps`: keep one of the two")
+            return False
+        market = self._settings.market
+        start = market.start if "start" in market.model_fields_set else None
+        table |= dated(source.dates, table, start, self._settings.steps_per_year)
         return True
 
     def _read_returns(self, table: dict[str, Any], place: Place) -> bool:

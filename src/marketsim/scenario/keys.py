@@ -14,6 +14,8 @@ from marketsim.scenario.parameters import Parameter, Reference
 from marketsim.scenario.schema import Placement, RunSettings
 from marketsim.scenario.table_settings import TableSettings
 from marketsim.script.data_events import PriceFile, PriceHistory
+from marketsim.script.path_sources import PathSource
+from marketsim.script.paths import Paths
 
 Schema = dict[str, Any]
 Families = Mapping[str, Mapping[str, Any]]
@@ -26,6 +28,7 @@ _OWN: tuple[type[BaseModel], ...] = (
     HaircutRule,
     Placement,
     PriceFile,
+    PathSource,
 )
 
 
@@ -135,6 +138,7 @@ class Keys:
         tables = [self.table(settings_of(kind)), {"properties": _BESIDE.get(family, {})}]
         tables += [self.table(Placement)] * (family == "contract")
         tables += [self.table(PriceFile) | {"required": []}] * (kind is PriceHistory)
+        tables += [self.table(PathSource)] * (kind is Paths)
         return joined(*tables) | {"description": inspect.cleandoc(kind.__doc__ or "")}
 
 

@@ -125,7 +125,7 @@ class HaircutChange(AssetEvent):
                 f"term, and give the opening haircut in assets.{self.asset}.haircut.base"
             )
         drawn = rows & ~table.fixed_haircut & table.funded & (table.notional > 0)
-        if locked := int(np.sum(drawn & ~_renewed(stage))):
+        if locked := int(np.sum(drawn & ~renewed_in_run(stage))):
             yield (
                 f"does not reach {plural(locked, 'loan')} that will not roll over before the run "
                 "ends, since a loan keeps its haircut for its `term`"
@@ -145,11 +145,11 @@ class RateChange(Event):
 
     def apply(self, stage: Stage) -> None:
         system, market, table = stage.system, stage.system.market, stage.system.contracts
-        reached = self._is_nil(stage) or (table.live & table.funded & _renewed(stage)).any()
-        before = None if reached else _valued(system)
+        reached = self._is_nil(stage) or (table.live & table.funded & renewed_in_run(stage)).any()
+        before = None if reached else rate_sensitive(system)
         market.curve, market.rate = market.curve.shifted(self.to - market.rate), self.to
         market.revalue()
-        if before is not None and np.array_equal(before, _valued(system)):
+        if before is not None and np.array_equal(before, rate_sensitive(system)):
             system.journal.warn(
                 "a rate event changes no asset or contract, since a loan keeps its rate for its "
                 "`term`, and none rolls over before the run ends"
@@ -193,24 +193,24 @@ class YieldShock(Event):
         for day in range(self.over):
             if day:
                 yield a_step_later(system.clock)
-            before = None if day or not largest else _valued(system)
+            before = None if day or not largest else rate_sensitive(system)
             market.curve = market.curve.shifted(move)
             market.revalue()
-            if before is not None and np.array_equal(before, _valued(system)):
+            if before is not None and np.array_equal(before, rate_sensitive(system)):
                 system.journal.warn(
                     "a yield_shock changes the value of no asset or contract: use a bond with "
                     "such a maturity, or a `rate` event, which also moves the interest on loans"
                 )
 
 
-def _valued(system: System) -> Floats:
+def rate_sensitive(system: System) -> Floats:
     """Everything that interest rates could move at once."""
     market, table = system.market, system.contracts
     assets = market.fundamentals, market.incomes()
     return np.concatenate([*assets, table.ask("value"), table.ask("flows")])
 
 
-def _renewed(stage: Stage) -> Bools:
+def renewed_in_run(stage: Stage) -> Bools:
     """Which loans will have their rate and haircut set anew before the run ends."""
     table = stage.system.contracts
     renewed: Bools = (table.term == 0) | (table.matures <= stage.last_step)

@@ -9,7 +9,7 @@ import numpy as np
 from clearing.system import System
 from institutions.assembly import Assembly
 from institutions.population import Population
-from instruments.arrays import Ints
+from instruments.arrays import Floats, Ints
 from instruments.errors import InputError, unknown
 from marketsim.inputs.banking_system import BankingSystem
 
@@ -35,6 +35,8 @@ class RunLog:
     failures_at_first_shock: int | None = None
     """How many institutions had failed when the first shock struck, if one has."""
     orders: list[SentOrder] = field(default_factory=list)
+    opening_notional: Floats = field(default_factory=lambda: np.zeros(0))
+    """Of each contract that the run opened with."""
 
 
 class _TableSettings(Protocol):
