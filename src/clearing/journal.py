@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from clearing.bookkeeping.ledger import Ledger
 from clearing.clock import Clock
+from clearing.liquidity import Liquidity
 from instruments.arrays import Floats, Ints
 
 NOBODY = -1
@@ -34,8 +36,9 @@ class Trades(NamedTuple):
 
 
 class Journal:
-    def __init__(self, clock: Clock) -> None:
+    def __init__(self, clock: Clock, ledger: Ledger) -> None:
         self._clock = clock
+        self.liquidity = Liquidity(ledger)
         self.events: list[Events] = []
         self.trades: list[Trades] = []
 

@@ -47,11 +47,11 @@ class System:
     ) -> None:
         self.clock, self.seed, self.accounts = clock, seed, accounts
         self.market, self.channels = market, channels
-        self.journal = journal = Journal(clock)
         market.open(institutions := InstitutionsView(accounts), venues)
         self.contracts = ContractTable(market.view, accounts.names)
         prices = market.fundamentals
         self.ledger = ledger = Ledger(clock, accounts, self.contracts, market.names, prices)
+        self.journal = journal = Journal(clock, ledger)
         market.prices, market.outside_holdings = ledger.prices, ledger.positions[OUTSIDE]
         self.graph = ExposureGraph(accounts, self.contracts)
         opened = {

@@ -35,10 +35,11 @@ class RunRecord:
 
     def add_step(self, pnl: dict[str, Floats]) -> None:
         events, trades = self._stage.system.journal.take()
-        self._summary.record(pnl, events, trades)
+        liquidity = self._stage.system.journal.liquidity.take()
+        self._summary.record(pnl, events, trades, liquidity)
         self._fingerprint.record()
         if self._recorder is not None:
-            self._recorder.record(pnl, events, trades)
+            self._recorder.record(pnl, events, trades, liquidity)
 
     def contents(self, with_tables: bool) -> tuple[object, ...]:
         return self._summary, self._fingerprint, self._recorder if with_tables else None

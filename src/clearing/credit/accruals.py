@@ -62,6 +62,7 @@ def pay_flows(ledger: Ledger, market: Market, calls: Calls, journal: Journal) ->
     paid = clear_payments(payers, payees, owed, np.zeros_like(payers), ledger.spendable()).noted(
         journal
     )
+    journal.liquidity.payments(payers, payees, paid)
     unpaid = owed - paid
     is_interest = np.append(table.funded[rows], np.zeros(len(holders), dtype=bool))
     is_income = np.arange(len(signed)) >= len(rows)

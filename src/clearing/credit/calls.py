@@ -10,6 +10,7 @@ from clearing.bookkeeping.ledger import TOLERANCE, Ledger
 from clearing.clock import NEVER, Clock, Phase, Priority
 from clearing.columns import in_turn, pro_rata, total
 from clearing.credit.call_queue import CallQueue
+from clearing.credit.collateral_calls import note_needs, note_posted
 from clearing.credit.margin import Margin
 from clearing.credit.payments import clear_payments
 from clearing.credit.redemptions import redeem, share_term
@@ -25,7 +26,7 @@ class Calls:
         self, clock: Clock, ledger: Ledger, journal: Journal, at_deadline: Callable[[], None]
     ) -> None:
         self._clock, self._ledger, self._journal = clock, ledger, journal
-        self._at_deadline = at_deadline
+        self._at_deadline, self._liquidity = at_deadline, journal.liquidity
         self._alarms: set[int] = set()
         self._margin = Margin(ledger)
         self.margin_calls = CallQueue("margin call")
@@ -70,11 +71,13 @@ class Calls:
         self._refresh()
         waived = repayments.amounts * shares[repayments.payers]
         table.call_in(repayments.keys, -waived)
+        self._liquidity.called_in(repayments.keys, -waived)
         repayments.amounts = repayments.amounts - waived
         margin.amounts = margin.amounts * (1 - shares[margin.payers])
         rows, shortfalls = self._margin.shortfalls()
         lacking = total(table.pair[rows], shortfalls, table.pairs)
         self._deferred = np.maximum(lacking - margin.called(table.pairs), 0.0)
+        self._publish_margin_calls()
 
     def call_margin(self) -> None:
         """Call for variation margin, and for what each borrower's free collateral cannot cover."""
@@ -84,7 +87,8 @@ class Calls:
             self._call_variation()
         if not len(queue) and not np.count_nonzero(table.collateral != UNSECURED):
             return
-        self._margin.revalue()
+        self._margin.revalue(self._liquidity)
+        self._top_up()
         rows, shortfalls = self._margin.shortfalls()
         lacking = total(table.pair[rows], shortfalls, table.pairs)
         queue.shrink_to(lacking, self._negligible())
@@ -97,6 +101,7 @@ class Calls:
         borrowers, lenders = table.borrower[rows], table.lender[rows]
         queue.add(pairs, borrowers, lenders, more[pairs], *self._deadlines(rows, borrowers))
         self._journal.note("margin_call", borrowers, lenders, more[pairs], "collateral is short")
+        self._publish_margin_calls()
 
     def call_repayment(
         self, rows: Ints, amounts: Floats, reason: str, on_terms_of: Ints | None = None
@@ -126,6 +131,7 @@ class Calls:
         gated = share_term(table, rows := np.flatnonzero(asking), "gate") < 1
         self.dealt_in[table.borrower[rows[gated]]] = step
         shares, claims, amounts = redeem(ledger, self._journal, asking)
+        self._liquidity.shares_dealt(claims)
         self._demand(claims, amounts, "shares are redeemed", shares)
 
     def collect(self) -> None:
@@ -135,7 +141,7 @@ class Calls:
         if not any(self._queues):
             return
         if len(margin):
-            self._margin.top_up()
+            self._top_up()
         rows, shortfalls = self._refresh()
         if not any(self._queues):
             return
@@ -158,11 +164,15 @@ class Calls:
         batch = ledger.batch("repayment").repay(rows, pro_rata(table.pair[rows], room, by_pair))
         if len(variation):
             self._variation.pay(batch, variation.keys, posted)
+            self._liquidity.note("variation_margin", variation.payers, posted)
+            self._liquidity.note("margin_received", variation.payees, posted)
+        self._liquidity.note("repo_margin", margin.payers, for_margin)
+        self._liquidity.calls_ended(repayments.keys, repaid, paid=True)
         ledger.commit(batch.repay(repayments.keys, repaid))
         real = paid > self._negligible()[payers]
         self._journal.note_by_pair("call_paid", payers[real], payees[real], paid[real], "in cash")
         if len(margin) and ((table.collateral[rows] == CASH) & ~table.funded[rows]).any():
-            self._margin.top_up()
+            self._top_up()
         self._refresh()
 
     def overdue(self) -> Ints:
@@ -186,6 +196,8 @@ class Calls:
             self._journal.note_by_pair(
                 "call_missed", payers, payees, queue.amounts[late], queue.name
             )
+            if late.any():
+                self._note_unmet(queue, late)
             missed.append((queue.name, np.unique(payers)))
         return missed
 
@@ -193,6 +205,28 @@ class Calls:
         for queue in self._queues:
             queue.keep(~np.isin(queue.payers, accounts))
         self.variation_calls.keep(~np.isin(self.variation_calls.payees, accounts))
+        self._publish_margin_calls()
+
+    def _top_up(self) -> None:
+        if (posted := self._margin.top_up()) is not None:
+            called = self.margin_calls.called(self._ledger.contracts.pairs)
+            note_posted(self._ledger, self._journal, posted, called)
+
+    def _publish_margin_calls(self) -> None:
+        """So that a sale of pledged units can be seen to answer them."""
+        self._liquidity.margin_called = self.margin_calls.called(0)
+
+    def _note_unmet(self, queue: CallQueue, late: Bools) -> None:
+        keys, payers, amounts = queue.keys[late], queue.payers[late], queue.amounts[late]
+        if queue is self.repayments:
+            self._liquidity.calls_ended(keys, amounts, paid=False)
+            return
+        if queue is self.margin_calls:
+            shortfalls = self._margin.shortfalls()
+            note_needs(self._ledger, self._journal, *shortfalls, keys, payers, amounts)
+        else:
+            self._liquidity.note("variation_margin", payers, amounts)
+        self._liquidity.note("unmet", payers, amounts)
 
     def _call_variation(self) -> None:
         table, queue = self._ledger.contracts, self.variation_calls
@@ -209,6 +243,7 @@ class Calls:
             table = self._ledger.contracts
             self.repayments.shrink_to(table.due, self._negligible())
             table.call_in(rows, amounts)
+            self._liquidity.called_in(rows, amounts)
             borrowers, lenders = table.borrower[rows], table.lender[rows]
             deadlines = self._deadlines(on_terms_of, borrowers)
             self.repayments.add(rows, borrowers, lenders, amounts, *deadlines)
@@ -226,6 +261,7 @@ class Calls:
         lacking = total(table.pair[rows], shortfalls, table.pairs)
         lacking[: len(self._deferred)] -= self._deferred
         self.margin_calls.shrink_to(lacking, negligible)
+        self._publish_margin_calls()
         return rows, shortfalls
 
     def _negligible(self) -> Floats:

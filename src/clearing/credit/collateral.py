@@ -7,6 +7,7 @@ from clearing.bookkeeping.batch import Batch
 from clearing.bookkeeping.contract_table import ContractTable
 from clearing.bookkeeping.ledger import Ledger
 from clearing.columns import pro_rata, ratio, total
+from clearing.liquidity import Repaid
 from instruments.arrays import Floats, Ints
 
 _WORTHLESS = 1e-9
@@ -49,7 +50,9 @@ def under_water(ledger: Ledger) -> Floats:
     return total(cells, units, count * width).reshape(count, width)
 
 
-def release(ledger: Ledger, batch: Batch, asset: int, units: Floats, proceeds: Floats) -> None:
+def release(
+    ledger: Ledger, batch: Batch, asset: int, units: Floats, proceeds: Floats
+) -> Repaid | None:
     """Add to a batch the release of whatever pledged units it uses, and repay what they secure.
 
     By account, `units` leave the free holding and raise `proceeds` each. Free units go first,
@@ -59,18 +62,29 @@ def release(ledger: Ledger, batch: Batch, asset: int, units: Floats, proceeds: F
     pledged = ledger.pledged[:, asset]
     needed = np.clip(units - (ledger.positions[:, asset] - pledged), 0.0, pledged)
     if not needed.any():
-        return
+        return None
     rows = np.flatnonzero((table.collateral == asset) & (needed[table.borrower] > 0))
     borrowers, held = table.borrower[rows], table.pledged[rows]
     first = pro_rata(borrowers, behind_recalls(table, rows), needed)
     freed = first + pro_rata(borrowers, held - first, needed - total(borrowers, first, len(needed)))
-    secured = np.maximum(
-        table.notional[rows] * ratio(freed, held),
-        freed * lending_values(table, rows, ledger.prices),
-    )
+    cover = freed * lending_values(table, rows, ledger.prices)
+    secured = np.maximum(table.notional[rows] * ratio(freed, held), cover)
     repaid = np.minimum(np.minimum(secured, table.notional[rows]), freed * proceeds[borrowers])
     excused = ledger.accounts.may(Permission.RELEASE_WITHOUT_REPAYMENT)[borrowers]
-    batch.pledge(rows, -freed).repay(rows, repaid * (table.funded[rows] & ~excused))
+    repaid = repaid * (table.funded[rows] & ~excused)
+    batch.pledge(rows, -freed).repay(rows, repaid)
+    return Repaid(rows, repaid, cover)
+
+
+def borrowing_power(ledger: Ledger, lines: Ints) -> Floats:
+    """By account, what its free units would borrow on these secured lines, at the best haircut."""
+    table, (count, width) = ledger.contracts, ledger.positions.shape
+    borrowers, assets = table.borrower[lines], table.collateral[lines]
+    cells, first, cell = np.unique(borrowers * width + assets, True, True)
+    best = np.zeros(len(cells))
+    np.maximum.at(best, cell, lending_values(table, lines, ledger.prices))
+    owners = borrowers[first]
+    return total(owners, best * ledger.free()[owners, assets[first]], count)
 
 
 def freed_by_sale(ledger: Ledger, accounts: Ints, market_haircuts: Floats) -> Floats:

@@ -14,6 +14,7 @@ from clearing.clock import Clock
 from clearing.columns import by_rank, pro_rata, ratio, total
 from clearing.credit.arrears import keep_collateral
 from clearing.credit.calls import Calls
+from clearing.credit.collateral import borrowing_power
 from clearing.credit.limits import Forbearance, LeverageLimits, Offers
 from clearing.credit.matching import draw_lines
 from clearing.journal import NOBODY, Journal
@@ -54,7 +55,7 @@ class Funding:
         self._clock, self._ledger, self._graph = clock, ledger, graph
         self._calls, self._journal, self._channels = calls, journal, channels
         count = len(ledger.accounts)
-        self.last_resort: Bools = np.zeros(count, dtype=bool)
+        self.last_resort: Bools = journal.liquidity.last_resort
         """Lenders who are asked only for urgent needs."""
         self.has_lent: Bools = np.zeros(count, dtype=bool)
         self.ranks: Ints = np.tile(np.arange(len(Facility)), (count, 1))
@@ -178,7 +179,10 @@ class Funding:
         """Draw on the standing offers for urgent needs. Needs and loans are by account."""
         needs = needs * (needs > TOLERANCE * self._ledger.size)
         lines = self.lines(np.flatnonzero(needs * (self.ranks[:, facility] != NOT_USED)), facility)
-        return self._lend(lines, needs, needs > 0, self._unpromised())
+        got = self._lend(lines, needs, needs > 0, self._unpromised(), self._calls.after_hours)
+        if facility is Facility.SECURED:
+            self._note_repo_not_granted(lines, needs - got)
+        return got
 
     def has_no_limit(self, lines: Ints) -> bool:
         """Whether the rest of the world lends on all these, uncut, to firms with overdrafts."""
@@ -242,6 +246,7 @@ class Funding:
         rows = np.flatnonzero(debts & (cash[table.borrower] > 0) & (table.notional > 0))
         if len(rows := self.callable(rows)):
             repaid = by_rank(table.borrower[rows], -table.spread[rows], table.notional[rows], cash)
+            self._journal.liquidity.changing_debt(rows, -repaid)
             ledger.commit(ledger.batch("repayment").repay(rows, repaid))
 
     def last_resort_debt(self) -> Floats:
@@ -278,6 +283,9 @@ class Funding:
                     needs = (self._urgent if public else self._wanted) - got
                     needs -= self._held_back[facility]
                     got += self._lend(rows, needs, self._urgent > 0, ledger.spendable())
+                    if facility is Facility.SECURED:
+                        unmet = self._urgent - got - self._held_back[facility]
+                        self._note_repo_not_granted(rows, unmet)
 
     def _facilities(self, lines: Ints) -> Ints:
         table = self._ledger.contracts
@@ -292,11 +300,17 @@ class Funding:
         spare = np.maximum(self._ledger.spendable() - self._calls.owed(), 0.0)
         return np.where(self._ledger.accounts.failed, 0.0, spare)
 
-    def _lend(self, lines: Ints, needs: Floats, urgent: Bools, cash: Floats) -> Floats:
-        """Draw on these lines, and return what each account has borrowed."""
+    def _lend(
+        self, lines: Ints, needs: Floats, urgent: Bools, cash: Floats, for_cash: bool = True
+    ) -> Floats:
+        """Draw on these lines, and return what each account has borrowed.
+
+        `for_cash` is false where even an urgent loan may only keep up the borrower's leverage.
+        """
         ledger, table, offers = self._ledger, self._ledger.contracts, self._standing
         budgets = np.minimum(offers.budgets, cash)
-        rows, lent = draw_lines(ledger, lines, self._room(lines), needs, budgets)
+        liquidity, room = self._journal.liquidity, self._room(lines)
+        rows, lent = draw_lines(ledger, liquidity, lines, room, needs, budgets, urgent & for_cash)
         borrowers, lenders = table.borrower[rows], table.lender[rows]
         if len(rows):
             offers.budgets -= total(lenders, lent, len(needs))
@@ -308,6 +322,16 @@ class Funding:
                 parties = borrowers[part], lenders[part]
                 self._journal.note_by_pair(kind, *parties, lent[part], "short of cash")
         return total(borrowers, lent, len(needs))
+
+    def _note_repo_not_granted(self, lines: Ints, unmet: Floats) -> None:
+        """What only replaces repo that was not renewed has been counted as that."""
+        ledger, table = self._ledger, self._ledger.contracts
+        lines = lines[(unmet > TOLERANCE * ledger.size)[table.borrower[lines]]]
+        if len(lines):
+            rows = table.due.nonzero()[0]
+            recalled = table.due[rows] * self._journal.liquidity.is_private_repo(rows)
+            new = unmet - total(table.borrower[rows], recalled, len(unmet))
+            self._journal.liquidity.not_granted(np.clip(new, 0.0, borrowing_power(ledger, lines)))
 
     def _note_refusals(self, rows: Ints, unmet: Floats) -> None:
         ledger, table = self._ledger, self._ledger.contracts

@@ -1,5 +1,7 @@
 """Daily margining, net by counterparty."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from clearing.bookkeeping.batch import CASH
@@ -7,8 +9,20 @@ from clearing.bookkeeping.contract_table import UNSECURED
 from clearing.bookkeeping.ledger import Ledger
 from clearing.columns import pro_rata, ratio, total
 from clearing.credit.collateral import lending_values
+from clearing.liquidity import Liquidity
 from instruments.arrays import Floats, Ints
 from instruments.margin_accounts import InitialMargin
+
+
+class Posted(NamedTuple):
+    """Free collateral that has been pledged. Values are after haircuts, and by pair of parties."""
+
+    rows: Ints
+    """The secured contracts."""
+    shortfalls: Floats
+    """What each of them lacked before."""
+    values: Floats
+    in_securities: Floats
 
 
 class Margin:
@@ -25,13 +39,13 @@ class Margin:
         """The morning's margin for a unit of each contract's notional; NaN where it had none."""
         self._version = -1
 
-    def revalue(self) -> None:
-        """Take today's prices, return collateral that is not needed, and ask for what is."""
+    def revalue(self, liquidity: Liquidity) -> None:
+        """Take today's prices, and return collateral that is not needed."""
         ledger, table = self._ledger, self._ledger.contracts
         self._open_cash_accounts()
         self._prices, self._rates = ledger.prices.copy(), np.zeros(0)
         if np.count_nonzero(table.arrears):
-            self._pay_arrears()
+            self._pay_arrears(liquidity)
         rows, needed, cover = self._needs()
         shortfalls = needed - cover
         pairs = table.pair[rows]
@@ -46,7 +60,6 @@ class Margin:
             ledger.commit(
                 ledger.batch("margin").pledge(rows, -np.minimum(units, table.pledged[rows]))
             )
-        self.top_up()
 
     def shortfalls(self) -> tuple[Ints, Floats]:
         """The secured contracts, and the collateral value that each lacks.
@@ -73,10 +86,11 @@ class Margin:
         notional = table.notional[rows]
         return rows, np.where(notional > 0, self._rates[rows] * notional, 0.0), cover
 
-    def top_up(self) -> None:
+    def top_up(self) -> Posted | None:
         """Pledge free collateral to the lenders who are short of it, pro rata among them."""
         ledger, table = self._ledger, self._ledger.contracts
-        rows, shortfalls = self.shortfalls()
+        secured, shortfalls = self.shortfalls()
+        rows = secured
         lacking, free = total(table.pair[rows], shortfalls, table.pairs), ledger.free()
         free[ledger.may_go_negative[:, CASH], CASH] = 0.0
         rows = rows[
@@ -85,18 +99,22 @@ class Margin:
             & (~table.cash_margin[rows] | (table.collateral[rows] == CASH))
         ]
         if not len(rows):
-            return
+            return None
         batch = ledger.batch("margin")
+        in_securities, in_cash = np.zeros((2, table.pairs))
         for asset in sorted(np.unique(table.collateral[rows]), key=lambda each: each == CASH):
             part = rows[table.collateral[rows] == asset]
             pairs, worth = table.pair[part], lending_values(table, part, self._prices)
             asked = ratio(np.maximum(lacking[pairs], 0.0), worth * np.bincount(pairs)[pairs])
             units = pro_rata(table.borrower[part], asked, free[:, asset])
-            lacking -= total(pairs, units * worth, table.pairs)
+            values = total(pairs, units * worth, table.pairs)
+            lacking -= values
+            (in_cash if asset == CASH else in_securities)[:] += values
             batch.pledge(part, units)
         ledger.commit(batch)
+        return Posted(secured, shortfalls, in_securities + in_cash, in_securities)
 
-    def _pay_arrears(self) -> None:
+    def _pay_arrears(self, liquidity: Liquidity) -> None:
         """Pay arrears from the cash pledged to the creditor, if no other contract needs it."""
         ledger, table = self._ledger, self._ledger.contracts
         rows, needed, cover = self._needs()
@@ -107,6 +125,7 @@ class Margin:
         taken = pro_rata(pairs, cash, np.minimum(spare, total(pairs, owed, table.pairs)))
         if taken.any():
             paid = pro_rata(pairs, owed, total(pairs, taken, table.pairs))
+            liquidity.repaying(rows, paid)
             ledger.commit(ledger.batch("repayment").pledge(rows, -taken).repay(rows, paid))
 
     def _open_cash_accounts(self) -> None:

@@ -7,15 +7,22 @@ from clearing.bookkeeping.contract_table import UNSECURED
 from clearing.bookkeeping.ledger import TOLERANCE, Ledger
 from clearing.columns import pro_rata, ratio, total
 from clearing.credit.collateral import lending_values, release, spare_collateral
-from instruments.arrays import Floats, Ints
+from clearing.liquidity import Liquidity, Repaid
+from instruments.arrays import Bools, Floats, Ints
 
 
 def draw_lines(
-    ledger: Ledger, rows: Ints, room: Floats, needs: Floats, budgets: Floats
+    ledger: Ledger,
+    liquidity: Liquidity,
+    rows: Ints,
+    room: Floats,
+    needs: Floats,
+    budgets: Floats,
+    urgent: Bools,
 ) -> tuple[Ints, Floats]:
     """Lend pro rata, and return the lines that were drawn with their amounts.
 
-    `room` is what each of the lines may add. `needs` and `budgets` are by account.
+    `room` is what each of the lines may add. `needs`, `budgets` and `urgent` are by account.
     """
     table, (count, width) = ledger.contracts, ledger.positions.shape
     usable = (needs[table.borrower[rows]] > 0) & (budgets[table.lender[rows]] > 0) & (room > 0)
@@ -45,18 +52,22 @@ def draw_lines(
         spare -= total(cells, ratio(given, worth), len(spare))
     if (drawn := lent > 0).any():
         batch = ledger.batch("borrowing").lend(rows[drawn], lent[drawn])
-        _pledge(ledger, batch, rows[drawn & secured], lent[drawn & secured])
+        repaid = _pledge(ledger, batch, rows[drawn & secured], lent[drawn & secured])
+        liquidity.borrowed(rows[drawn], lent[drawn], urgent, repaid)
         ledger.commit(batch)
     return rows[drawn], lent[drawn]
 
 
-def _pledge(ledger: Ledger, batch: Batch, rows: Ints, lent: Floats) -> None:
+def _pledge(ledger: Ledger, batch: Batch, rows: Ints, lent: Floats) -> list[Repaid]:
     """Secure new loans, refinancing recalled ones where it is their collateral that is used."""
     table = ledger.contracts
     units = lent / lending_values(table, rows, ledger.prices)
     batch.pledge(rows, units)
+    repaid = []
     for asset in np.unique(table.collateral[rows]).tolist():
         part = table.collateral[rows] == asset
         borrowers, count = table.borrower[rows[part]], len(ledger.accounts)
         used = total(borrowers, units[part], count)
-        release(ledger, batch, asset, used, ratio(total(borrowers, lent[part], count), used))
+        raised = ratio(total(borrowers, lent[part], count), used)
+        repaid.append(release(ledger, batch, asset, used, raised))
+    return [each for each in repaid if each is not None]

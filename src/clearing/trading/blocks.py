@@ -28,7 +28,8 @@ def deliver_block(
     if ledger.contracts.pledged.any():
         for column, asset in enumerate(assets.tolist()):
             sold = total(accounts, -units[:, column], count)
-            release(ledger, batch, asset, sold, np.full(count, ledger.prices[asset]))
+            repaid = release(ledger, batch, asset, sold, np.full(count, ledger.prices[asset]))
+            journal.liquidity.sold(sold * ledger.prices[asset], None, repaid)
     ledger.commit(batch)
 
     times, sizes = np.full(len(rows), journal.now), np.abs(bought)

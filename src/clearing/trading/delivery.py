@@ -10,7 +10,9 @@ from clearing.journal import Journal, Trades
 from instruments.arrays import Bools, Floats, Ints
 
 
-def deliver(ledger: Ledger, trades: Trades, cause: str, forced: Bools | None = None) -> None:
+def deliver(
+    ledger: Ledger, journal: Journal, trades: Trades, cause: str, forced: Bools | None = None
+) -> None:
     """Settle trades in one batch, which also repays the debt that sold collateral secured.
 
     The gap between a trade's price and the last mark is booked under `cause`, or as a fire sale
@@ -24,8 +26,11 @@ def deliver(ledger: Ledger, trades: Trades, cause: str, forced: Bools | None = N
         batch.post(sellers[which], asset, -quantities[which], label)
         batch.post(sellers[which], CASH, money[which], label)
     sold = total(sellers, quantities, count)
-    proceeds = ratio(total(sellers, money, count), sold)
-    release(ledger, batch, asset, sold - total(buyers, quantities, count), proceeds)
+    proceeds = total(sellers, money, count)
+    net = sold - total(buyers, quantities, count)
+    repaid = release(ledger, batch, asset, net, ratio(proceeds, sold))
+    raised = None if forced is None else total(sellers, money * forced, count)
+    journal.liquidity.sold(proceeds, raised, repaid)
     ledger.commit(batch)
 
 
@@ -38,11 +43,12 @@ def sell_privately(
     buyer: int,
     price: float,
     cause: str,
+    forced: bool = False,
 ) -> None:
     """Sell to one buyer at an agreed price, away from any venue."""
     sellers, quantities = sellers[quantities > 0], quantities[quantities > 0]
     if count := len(sellers):
         times, buyers = np.full(count, journal.now), np.full(count, buyer)
         trades = Trades(times, asset, np.full(count, price), quantities, buyers, sellers)
-        deliver(ledger, trades, cause)
+        deliver(ledger, journal, trades, cause, np.ones(count, dtype=bool) if forced else None)
         journal.trades.append(trades)

@@ -281,7 +281,8 @@ class Exchange:
             return
         trades, reasons = self._take_trades(asset)
         if len(reasons):
-            deliver(self._ledger, trades, "trading", reasons > 0 if reasons.any() else None)
+            forced = reasons > 0 if reasons.any() else None
+            deliver(self._ledger, self._journal, trades, "trading", forced)
             self._journal.trades.append(trades)
             self._fire_sales.note(trades, reasons)
 

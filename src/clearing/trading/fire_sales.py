@@ -36,6 +36,6 @@ class FireSales:
     ) -> None:
         """Sell to the rest of the world, away from the venue, so that its price does not move."""
         ledger, journal = self._ledger, self._journal
-        sell_privately(ledger, journal, asset, sellers, sizes, OUTSIDE, price, "fire sales")
+        sell_privately(ledger, journal, asset, sellers, sizes, OUTSIDE, price, "fire sales", True)
         sold, name = sizes > 0, ledger.assets[asset]
         journal.note("fire_sale", sellers[sold], OUTSIDE, sizes[sold] * price, reason, name, price)

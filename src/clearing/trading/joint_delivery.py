@@ -63,9 +63,11 @@ class JointDelivery:
             if pairs := len(quantities):
                 times, prices = np.full(pairs, self._journal.now), np.full(pairs, price)
                 made.append(Trades(times, asset, prices, quantities, buyers, sellers))
-        if np.count_nonzero(ledger.contracts.pledged):
+        if (pledged := np.count_nonzero(ledger.contracts.pledged)) or self._forced:
             for asset, price in sorted(self._prices.items()):
-                release(ledger, batch, asset, -self._units[asset], np.full(self._count, price))
+                sold, prices = -self._units[asset], np.full(self._count, price)
+                repaid = release(ledger, batch, asset, sold, prices) if pledged else None
+                self._journal.liquidity.sold(sold * price, self._raised(asset), repaid)
         ledger.commit(batch)
         self._journal.trades += made
         return self._ruined
@@ -101,7 +103,16 @@ class JointDelivery:
                     cash = ledger.spendable() - spent
                 paid = pro_rata(payers, np.abs(amounts), cash)
                 amounts, cash = paid * np.sign(amounts), cash - total(payers, paid, self._count)
+            self._journal.liquidity.changing_debt(lines, amounts)
             self._batch.lend(lines, amounts)
+
+    def _raised(self, asset: int) -> Floats | None:
+        """The proceeds of forced sales. Those of the ruined meet no need: they go to creditors."""
+        if asset not in self._forced:
+            return None
+        raised = self._forced[asset] * self._prices[asset]
+        raised[self._ruined] = 0.0
+        return raised
 
     def _force(self, asset: int, sellers: Ints, sold: Floats) -> None:
         self._forced[asset] = self._forced.get(asset, 0.0) + total(sellers, sold, self._count)

@@ -150,5 +150,5 @@ class Hedging:
         self._borrow(units * float(price[0]))
         now, seller = np.array([system.clock.now]), np.array([OUTSIDE])
         trades = Trades(now, asset, price, np.array([units]), self._owner.accounts, seller)
-        deliver(system.ledger, trades, "trading")
+        deliver(system.ledger, system.journal, trades, "trading")
         system.journal.trades.append(trades)

@@ -54,6 +54,7 @@ class CreditLine:
     def post(self, changes: Floats, batch: Batch | None = None) -> None:
         """Borrow, or repay if negative, now: in a batch of the caller's, or in one of its own."""
         ledger, granted = self._system.ledger, self.arrange(changes)
+        self._system.journal.liquidity.changing_debt(self.rows, granted)
         if batch is not None:
             batch.lend(self.rows, granted)
         elif np.count_nonzero(granted):

@@ -86,4 +86,5 @@ class _TopUps(Sponsorship):
             units = np.minimum(amounts / price, ledger.free()[owner.accounts, asset])
             sell_privately(ledger, journal, asset, owner.accounts, units, payer, price, "top-ups")
         journal.note("top_up", owner.accounts[amounts > 0], NOBODY, amounts[amounts > 0], reason)
+        journal.liquidity.note("sponsor", owner.accounts, amounts)
         self.paid += amounts

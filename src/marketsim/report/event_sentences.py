@@ -1,5 +1,7 @@
 """How each kind of event is told. Any other kind is told plainly, from its own details."""
 
+from clearing.credit.collateral_calls import FROM_FREE_COLLATERAL
+
 SENTENCES = {
     "margin_call": "margin called by {parties}",
     "repayment_call": "repayment called by {parties}: {reason}",
@@ -43,6 +45,7 @@ SENTENCES = {
     "scripted": "scripted: {reason}",
 }
 UNOPPOSED = {"funding_refused": "needed {first} more, but {reason}"}
+BY_REASON = {FROM_FREE_COLLATERAL: "margin called by {parties}, and met from free collateral"}
 IN_CASH = {"collateral_seized": "pledged cash seized by {parties}"}
 _LAYERS = (
     *("defaulter_margin", "defaulter_fund", "own_resources", "survivors_fund", "assessments"),

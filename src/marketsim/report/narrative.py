@@ -5,10 +5,13 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from clearing.credit.collateral_calls import FROM_FREE_COLLATERAL
 from marketsim.formatting import brief, plural, spaced
-from marketsim.report.event_sentences import IN_CASH, REVERSED, SENTENCES, UNOPPOSED
+from marketsim.report.event_sentences import BY_REASON, IN_CASH, REVERSED, SENTENCES, UNOPPOSED
 
 PARTIES_SHOWN = 4
+MET_AT_ONCE = pl.col("reason").eq_missing(FROM_FREE_COLLATERAL)
+"""Of events: the margin calls that free collateral covered, which `margin_calls` leaves out."""
 _FIRST = 0.2
 _ROUTINE = (
     *("borrowing", "call_paid", "collateral_seized", "creditor_loss", "repayment_call"),
@@ -27,7 +30,9 @@ class Told(NamedTuple):
 
 def matters(opening_equity: pl.Expr) -> pl.Expr:
     """A filter that keeps every event except routine ones that are tiny beside the equity."""
-    return ~pl.col("kind").is_in(_ROUTINE) | (pl.col("amount").abs() >= 1e-4 * opening_equity.abs())
+    # Collateral is topped up whenever a price dips, so only a large call of that kind is news.
+    least = pl.when(MET_AT_ONCE).then(0.05).otherwise(1e-4) * opening_equity.abs()
+    return ~pl.col("kind").is_in(_ROUTINE) | (pl.col("amount").abs() >= least)
 
 
 def weigh_steps(events: pl.LazyFrame) -> pl.LazyFrame:
@@ -85,6 +90,7 @@ def _sentence(event: dict[str, Any], most: int | None) -> str:
         (total < 0 and REVERSED.get(kind))
         or (event["asset"] == "cash" and IN_CASH.get(kind))
         or (not any(names) and UNOPPOSED.get(kind))
+        or BY_REASON.get(event["reason"])
         or SENTENCES.get(kind)
     )
     # A plug-in may use one of these kinds without the details that its sentence needs.

@@ -10,6 +10,7 @@ from clearing.bookkeeping.accounts import OUTSIDE_NAME
 from clearing.failure.estates import CREDITORS_CAUSE
 from marketsim.formatting import brief, listed, percent, plural
 from marketsim.report.marks import marks_of
+from marketsim.report.narrative import MET_AT_ONCE
 from marketsim.report.time_axis import TimeAxis
 from marketsim.results.adjusted_accounts import AdjustedAccounts
 from marketsim.results.run_data import RunData
@@ -87,6 +88,9 @@ def _course(result: RunData, axis: TimeAxis) -> Iterator[str]:
     if calls := summary["margin_calls"]:
         peak = _peak(result, axis, "margin_call", "which were largest")
         yield f"The run saw {plural(calls, 'margin call')}{peak}."
+    if at_once := summary.get("margin_calls_met_at_once"):
+        which = plural(at_once, "other" if calls else "margin call")
+        yield f"Free collateral met {which} at once."
     if sales := summary["fire_sales"]:
         peak = _peak(result, axis, "fire_sale", "and were largest")
         yield f"Forced sales came to {brief(sales)}{peak}."
@@ -110,7 +114,8 @@ def _course(result: RunData, axis: TimeAxis) -> Iterator[str]:
 def _peak(result: RunData, axis: TimeAxis, kind: str, words: str) -> str:
     if not result.has("events"):
         return ""
-    steps = result.scan("events").filter(kind=kind).group_by("step").agg(pl.col("amount").sum())
+    events = result.scan("events").filter(~MET_AT_ONCE, kind=kind)
+    steps = events.group_by("step").agg(pl.col("amount").sum())
     if len(top := steps.sort(-pl.col("amount"), "step").head(2).collect()) < 2:
         return ""
     step, amount = top.row(0)

@@ -8,6 +8,7 @@ import polars as pl
 
 from marketsim.report import accounts_series
 from marketsim.report.lines import SPECK, Panel, line, lines_by, totals_by
+from marketsim.report.narrative import MET_AT_ONCE
 from marketsim.report.run_outcome import haircuts_matter
 from marketsim.report.run_view import RunView
 from marketsim.report.style import COLOURS, MONEY
@@ -19,7 +20,7 @@ FLOWS = {
     "fire_sale": "Forced sales",
 }
 _WHOSE = {
-    "margin_call": ", by who must pay.",
+    "margin_call": ", by who must pay, beyond what free collateral met at once.",
     "repayment_call": ", by who must pay.",
     "redemption_gated": ": all that is still waiting.",
 }
@@ -75,7 +76,7 @@ def _flows(run: RunView) -> Iterator[Panel]:
     events, steps = run.result.scan("events"), np.arange(run.last + 1)
     members = run.roster.lazy().select("institution", run.group)
     for kind, title in FLOWS.items():
-        theirs = events.filter(kind=kind).join(members, on="institution")
+        theirs = events.filter(~MET_AT_ONCE, kind=kind).join(members, on="institution")
         table = theirs.group_by("step", "group").agg(pl.col("amount").sum()).collect()
         lines = totals_by(table, "group", steps, run.colours)
         caption = f"Their value in each {run.axis.noun}" + _WHOSE.get(kind, ".")

@@ -5,10 +5,12 @@ import polars as pl
 
 from clearing.bookkeeping.accounts import OUTSIDE, OUTSIDE_NAME
 from clearing.bookkeeping.batch import CASH
-from clearing.bookkeeping.ledger import DUST
+from clearing.bookkeeping.ledger import DUST, TOLERANCE
 from clearing.columns import total
 from clearing.journal import Events, Trades
+from clearing.liquidity import Tally
 from instruments.arrays import Floats
+from marketsim.results.liquidity import LiquidityTotals
 from marketsim.results.tables import SCHEMAS, Labels, Spool, TableBuffer
 from marketsim.script.stage import Stage
 
@@ -34,12 +36,16 @@ class Recorder:
         for key, members in stage.groups.items():
             self._populations[members] = labels.code(key)
         self._pnl: dict[str, Floats] = {}
+        self._liquidity = LiquidityTotals(len(accounts))
         self._volume = np.zeros(len(self._assets))
 
-    def record(self, pnl: dict[str, Floats], events: list[Events], trades: list[Trades]) -> None:
+    def record(
+        self, pnl: dict[str, Floats], events: list[Events], trades: list[Trades], liquidity: Tally
+    ) -> None:
         step = self._system.clock.step
         self._record_events(step, events)
         self._record_trades(step, trades)
+        self._liquidity.add(liquidity)
         if step:
             for cause, amounts in pnl.items():
                 self._pnl[cause] = self._pnl.get(cause, 0.0) + amounts
@@ -49,6 +55,8 @@ class Recorder:
             self._record_accounts(step)
             self._record_exposures(step)
             self._record_pnl(step)
+            if self._liquidity:
+                self._record_liquidity(step)
 
     def finish(self) -> dict[str, pl.LazyFrame]:
         return {name: table.finish() for name, table in self._tables.items()}
@@ -175,3 +183,26 @@ class Recorder:
                 amount=self._pnl[cause][accounts],
             )
         self._pnl = {}
+
+    def _record_liquidity(self, step: int) -> None:
+        totals, code = self._liquidity, self._labels.code
+        noise = TOLERANCE * self._system.ledger.size
+        for side, category, accounts, amounts in totals.rows(noise):
+            self._tables["liquidity"].add(
+                len(accounts),
+                step=step,
+                institution=accounts,
+                side=code(side),
+                category=code(category),
+                amount=amounts,
+            )
+        if (refused := totals.refused(noise)) is not None:
+            accounts = np.flatnonzero(refused[0] + refused[1])
+            self._tables["repo_refused"].add(
+                len(accounts),
+                step=step,
+                institution=accounts,
+                not_renewed=refused[0][accounts],
+                not_granted=refused[1][accounts],
+            )
+        self._liquidity = LiquidityTotals(len(noise))

@@ -99,6 +99,16 @@ class RunData:
         return self.scan("pnl").collect()
 
     @property
+    def liquidity(self) -> pl.DataFrame:
+        """Each institution's needs for cash and collateral by step, and what met them."""
+        return self.scan("liquidity").collect()
+
+    @property
+    def repo_refused(self) -> pl.DataFrame:
+        """The repo that private lenders did not renew, or did not grant, by borrower and step."""
+        return self.scan("repo_refused").collect()
+
+    @property
     def trades(self) -> pl.DataFrame:
         """Every trade, with its buyer and seller."""
         return self.scan("trades").collect()
@@ -143,6 +153,8 @@ class RunData:
         """
         if table not in SCHEMAS:
             raise InputError(unknown("table", table, SCHEMAS))
+        if self._tables and table not in self._tables:
+            raise InputError(f"this run was saved before there was a {table} table: run it again")
         if table not in self._tables:
             raise InputError(f'this run kept no {table} table: run it again with record="all"')
         return self._tables[table]

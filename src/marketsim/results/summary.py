@@ -5,11 +5,14 @@ from collections import Counter
 
 import numpy as np
 
-from clearing.bookkeeping.ledger import DUST
+from clearing.bookkeeping.ledger import DUST, TOLERANCE
 from clearing.columns import grand_total, total
+from clearing.credit.collateral_calls import FROM_FREE_COLLATERAL
 from clearing.journal import Events, Trades
+from clearing.liquidity import Tally
 from instruments.arrays import Floats
 from instruments.errors import InputError
+from marketsim.results.liquidity import FIGURES, LiquidityTotals
 from marketsim.results.shareholders import Shareholders
 from marketsim.run_warnings import failures_before_shock
 from marketsim.script.stage import Stage
@@ -17,7 +20,13 @@ from marketsim.script.stage import Stage
 Summary = dict[str, bool | int | float | None]
 COSTS = ("central_bank_lending_peak", "central_bank_purchases", "public_losses")
 """The figures that measure what a policy cost."""
-YIELDING = ("diverged", "failures_before_shock", "estate_surplus")
+YIELDING = (
+    "diverged",
+    "failures_before_shock",
+    "estate_surplus",
+    "margin_calls_met_at_once",
+    *FIGURES,
+)
 """The figures that give way to a user's own of the same name, which may be the older."""
 _STANDARD = re.compile(
     r"(summary_)?steps|failures|insolvent|illiquid|(first|last)_failure_step|(opening|final)_equity"
@@ -53,11 +62,15 @@ class RunningSummary:
         self._peak_spread, self._peak_haircut = market.spread.copy(), market.haircuts.copy()
         self._counts: Counter[str] = Counter()
         self._amounts: dict[str, float] = {}
-        self._trades = 0
+        self._trades = self._met_at_once = 0
+        self._liquidity = LiquidityTotals(len(stage.system.accounts))
         self._shareholders = Shareholders(stage)
         self.warnings: list[str] = []
 
-    def record(self, pnl: dict[str, Floats], events: list[Events], trades: list[Trades]) -> None:
+    def record(
+        self, pnl: dict[str, Floats], events: list[Events], trades: list[Trades], liquidity: Tally
+    ) -> None:
+        self._liquidity.add(liquidity)
         self._shareholders.record(pnl, events)
         market = self._system.market
         self._lowest_ratio = np.minimum(self._lowest_ratio, market.prices / market.fundamentals)
@@ -66,6 +79,9 @@ class RunningSummary:
         self._lowest_debt = np.minimum(self._lowest_debt, self._debt()[: len(self._lowest_debt)])
         self._trades += sum(len(each.times) for each in trades)
         for event in events:
+            if event.reason == FROM_FREE_COLLATERAL:
+                self._met_at_once += len(event.amounts)
+                continue
             self._counts[event.kind] += len(event.amounts)
             self._amounts[event.kind] = self._amounts.get(event.kind, 0.0) + event.amounts.sum()
             if event.kind == "warning" and event.reason not in self.warnings:
@@ -112,6 +128,8 @@ class RunningSummary:
             "diverged": system.diverged,
             "failures_before_shock": len(failures_before_shock(self._stage)),
             "estate_surplus": max(grand_total(surplus[systemic]), 0.0),
+            "margin_calls_met_at_once": self._met_at_once,
+            **self._liquidity.figures(TOLERANCE * system.ledger.size),
         }
         return summary | {k: v for k, v in later.items() if k not in summary} | self._markets()
 

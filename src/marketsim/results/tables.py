@@ -38,6 +38,8 @@ SCHEMAS = {
     ),
     "positions": _schema("step", ("institution asset", _TEXT), ("quantity pledged", _FLOAT)),
     "pnl": _schema("step", ("institution cause", _TEXT), ("amount", _FLOAT)),
+    "liquidity": _schema("step", ("institution side category", _TEXT), ("amount", _FLOAT)),
+    "repo_refused": _schema("step", ("institution", _TEXT), ("not_renewed not_granted", _FLOAT)),
     "trades": _schema(
         "step time", ("asset", _TEXT), ("price quantity", _FLOAT), ("buyer seller", _TEXT)
     ),

@@ -14,16 +14,21 @@ def test_free_collateral_meets_a_fall_in_price_and_comes_back_with_a_rise():
     )
     # 90 / 0.9 / price, at prices of 1, 0.8 and 2.
     assert [held(result, "fund", "abs", step, "pledged") for step in (0, 1, 2)] == [100, 125, 50]
-    assert events(result, "margin_call", "amount") == []
+    # At 0.8, the first 100 units secure 72.
+    assert events(result, "margin_call", "amount", "reason") == [
+        (18, "it was met at once from free collateral")
+    ]
+    assert (result.summary["margin_calls"], result.summary["margin_calls_met_at_once"]) == (0, 1)
 
 
 def test_cash_meets_the_rest_and_repays_the_repo():
     result = run(
         {"fund": holder(20, abs=110), "mmf": holder()}, [repo("mmf", "fund", 90)], [shock(0.2)]
     )
-    # 110 units secure 110 x 0.8 x 0.9 = 79.2.
+    # The 10 free units secure 7.2, and all 110 secure 110 x 0.8 x 0.9 = 79.2.
     assert events(result, "margin_call", "institution", "counterparty", "amount") == [
-        ("fund", "mmf", 10.8)
+        ("fund", "mmf", 7.2),
+        ("fund", "mmf", 10.8),
     ]
     assert (owed(result, "mmf", "fund"), held(result, "fund")) == (79.2, 9.2)
 

@@ -17,7 +17,7 @@ def fund_with(script, steps, grace=1.0, **settings):
 def test_a_fund_must_sell_a_multiple_of_its_margin_call():
     result = fund_with([event("haircut", asset="abs", to=0.15)], 1, target={"band": 1.0})
     # Each unit sold frees only the haircut: 1.25 x 2.5 / 0.15.
-    assert events(result, "margin_call", "amount") == [(2.5,)]
+    assert events(result, "margin_call", "amount") == [((100 - 87.5 / 0.9) * 0.85,), (2.5,)]
     assert events(result, "fire_sale", "amount", "reason") == [(1.25 * 2.5 / 0.15, "to raise cash")]
     assert failed(result) == {}
 

@@ -22,8 +22,9 @@ def test_the_chain_names_the_call_the_refusal_the_sale_and_the_failure(here):
         .rows()
     )
     # It sells 4 units at a mean of 0.98, which leaves a price of 0.96.
-    assert rows[:6] == [
+    assert rows[:7] == [
         (2, "scripted", None, 0.3, None),
+        (2, "margin_call", "mmf", near((100 - 80 / 0.9) * 0.7), None),
         (2, "margin_call", "mmf", near(10), None),
         (2, "funding_refused", "mmf", near(10), None),
         (2, "fire_sale", None, near(3.92), near(0.98)),

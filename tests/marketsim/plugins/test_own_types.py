@@ -65,7 +65,7 @@ def test_a_users_security_is_repo_collateral():
     # At 0.05 / 0.0625 = 0.8, all 100 units secure 72. A day's coupon is all the fund's cash.
     coupon = 100 * 0.05 / 252
     assert held(result, "fund", "bond", 0, "pledged") == 90
-    assert events(result, "margin_call", "institution", "amount") == [("fund", 9)]
+    assert events(result, "margin_call", "institution", "amount") == [("fund", 7.2), ("fund", 9)]
     assert failed(result) == {"fund": "insolvent"}
     assert held(result, "lender", "bond") == 100
     assert held(result, "lender") == coupon

@@ -50,6 +50,7 @@ class ScheduleDesk:
         demand = schedule.at(float(system.ledger.prices[self._asset]))
         if demand.borrowing.any():
             amounts = system.funding.grant(schedule.lines, demand.borrowing * active)
+            system.journal.liquidity.changing_debt(schedule.lines, amounts)
             system.ledger.commit(system.ledger.batch("trading").lend(schedule.lines, amounts))
         if demand.defaults.any():
             ruined = schedule.accounts[demand.defaults]
