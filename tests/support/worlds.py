@@ -174,6 +174,10 @@ def events(names, keys, steps, venue):
     def kind(type, **required):
         return table(type, hour, **when, **required)
 
+    moves = one_of([[0.0], [0.01], [0.5]])
+    on_assets = [f"{kind}.{name}" for kind in ("spread", "price", "haircut") for name in names]
+    outflows = [f"outflow.{key}" for key in keys if key != "rest_of_world"]
+    drivers = one_of(["yield.1", "yield.10", *on_assets, *outflows])
     sizes = st.builds(lambda size, side: Money(size * side), amounts, one_of([-1, 1]))
     return st.one_of(
         kind("fundamental_shock", asset=asset, loss=shares | one_of([0.999999, -3.0])),
@@ -181,6 +185,7 @@ def events(names, keys, steps, venue):
         kind("haircut", asset=asset, to=fractions),
         kind("rate", to=one_of([-0.05, 0.0, 0.2])),
         kind("yield_shock", by=one_of([0.01, -0.05, 0.5])),
+        kind("paths", steps=st.just([2]), drivers=st.dictionaries(drivers, moves, min_size=1)),
         kind("withdrawal", institution=who, share=shares),
         kind("default", institution=who),
         kind("transfer", source=who, amount=amounts),

@@ -1,5 +1,6 @@
 """The steps in which the dated rows of a path fall."""
 
+import calendar
 from collections.abc import Sequence
 from datetime import date, timedelta
 
@@ -16,8 +17,12 @@ def opening_of(first: date, first_is_zero: bool, start: date | None) -> tuple[da
         return first, "its first row"
     if start is not None and start < first:
         return start, "which is market.start"
-    before = first - timedelta({0: 3, 6: 2}.get(first.weekday(), 1))
-    return before, "the trading day before its first row"
+    return weekday_before(first), "the trading day before its first row"
+
+
+def weekday_before(day: date) -> date:
+    day -= timedelta(1)
+    return day - timedelta(max(0, day.weekday() - calendar.FRIDAY))
 
 
 def steps_of(

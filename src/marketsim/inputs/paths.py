@@ -24,7 +24,7 @@ PATHS = Layout(
     ("step", "date"),
     {"step": ("steps", "day", "days"), "date": ("dates", "time period", "observation date")},
 )
-GAPS = ("na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "nd", ".", "..")
+_GAPS = ("na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "nd", ".", "..")
 """What programs and publishers write where there is no value."""
 
 _LARGE_RATE = 0.15
@@ -88,7 +88,7 @@ def paths_in(table: Table, headings: Headings) -> dict[str, Any]:
     for j, (driver, _) in enumerate(drivers.values()):
         if driver.kind == "outflow":
             _refuse_falls(block, j, values[:, j], order)
-        if not _gaps(block)[:, j].all():
+        if not gaps_in(block)[:, j].all():
             found[str(driver)] = with_gaps(values[order, j])
         else:
             label = table.label(block.columns[j])
@@ -197,8 +197,8 @@ def _steps(table: Table, column: int) -> pl.Series:
     return pl.Series(steps[:, 0] + 0.0).fill_nan(None)
 
 
-def _gaps(block: Block) -> Bools:
-    gaps: Bools = (block.kinds == Cell.BLANK) | block.spelled(GAPS)
+def gaps_in(block: Block) -> Bools:
+    gaps: Bools = (block.kinds == Cell.BLANK) | block.spelled(_GAPS)
     return gaps
 
 
@@ -206,7 +206,7 @@ def _changes(block: Block, drivers: Sequence[tuple[Driver, float | None]]) -> Fl
     """Each cell as a fraction, with NaN for a gap or a fault."""
     every = block.columns
     read = block.checked(
-        signed=every, shares=every, excused=_gaps(block), if_none="or leave the cell blank"
+        signed=every, shares=every, excused=gaps_in(block), if_none="or leave the cell blank"
     )
     units = np.where(block.percent, 100.0, [unit or 1.0 for _, unit in drivers])
     values: Floats = np.where(np.isnan(read), np.nan, block.values / units)

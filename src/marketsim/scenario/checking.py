@@ -288,7 +288,7 @@ class Checker:
     ) -> Event | None:
         problems, place = self._problems, ("events", key)
         kind, table = self._typed("event type", value, place)
-        if not EventData(problems, self._files, settings).fill_in(kind, table, place):
+        if not EventData(problems, self._files, settings, self._names).fill_in(kind, table, place):
             return None
         event: Event | None = kind and problems.check(kind, table, place, self._names, ["name"])
         if event is None or settings is None:

@@ -1,8 +1,10 @@
 """Reading the files that events name, so that a checked event holds its own numbers."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from instruments.errors import InputError
+from marketsim.inputs.path_headings import Headings
 from marketsim.scenario.input_files import InputFiles
 from marketsim.scenario.problems import Problems
 from marketsim.scenario.schema import RunSettings
@@ -13,8 +15,14 @@ from marketsim.script.paths import Paths
 
 
 class EventData:
-    def __init__(self, problems: Problems, files: InputFiles, settings: RunSettings | None) -> None:
-        self._problems, self._files = problems, files
+    def __init__(
+        self,
+        problems: Problems,
+        files: InputFiles,
+        settings: RunSettings | None,
+        names: Mapping[str, Any],
+    ) -> None:
+        self._problems, self._files, self._names = problems, files, names
         self._settings = settings or RunSettings.model_construct()
 
     def fill_in(self, kind: Any, table: dict[str, Any], place: Place) -> bool:
@@ -27,17 +35,40 @@ class EventData:
 
     def _place_rows(self, table: dict[str, Any], place: Place) -> bool:
         written = {key: table.pop(key) for key in PathSource.model_fields if key in table}
-        if (source := self._problems.check(PathSource, written, place)) is None:
+        if (source := self._problems.check(PathSource, written, place, self._names)) is None:
             return False
-        if source.dates is None:
-            return True
-        if table.get("steps"):
-            self._problems.add((*place, "dates"), "is given beside `steps`: keep one of the two")
+        given = [key for key in ("steps", "dates", "file") if (table | written).get(key)]
+        if source.file and table.get("drivers"):
+            given.insert(0, "drivers")
+        if len(given) > 1:
+            self._problems.add(
+                (*place, given[-1]),
+                f"is given beside `{given[0]}`: remove one of the two, or set it to false",
+            )
             return False
-        market = self._settings.market
-        start = market.start if "start" in market.model_fields_set else None
-        table |= dated(source.dates, table, start, self._settings.steps_per_year)
+        found: dict[str, Any] = {"dates": source.dates}
+        try:
+            found |= self._read_paths(source) if source.file else {}
+        except InputError as error:
+            self._problems.add((*place, "file"), str(error))
+            return False
+        notes, dates = [*found.pop("notes", ())], found.pop("dates", None)
+        table |= found
+        if dates:
+            market, a_year = self._settings.market, self._settings.steps_per_year
+            start = market.start if "start" in market.model_fields_set else None
+            table["steps"], note = dated(dates, table.get("drivers"), start, a_year)
+            notes.append(note)
+        if isinstance(own := table.get("notes", []), list):
+            table["notes"] = own + notes
         return True
+
+    def _read_paths(self, source: PathSource) -> dict[str, Any]:
+        names = list(self._names["asset"]), list(self._names["institution"])
+        return self._files.once(
+            repr((source, names)),
+            lambda: source.read(self._files.local(str(source.file)), Headings(*names)),
+        )
 
     def _read_returns(self, table: dict[str, Any], place: Place) -> bool:
         written = {key: table.pop(key) for key in PriceFile.model_fields if key in table}

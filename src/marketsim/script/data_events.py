@@ -92,7 +92,7 @@ class PriceFile(Terms):
             names = [self.column] if self.column else []
             history = history_of(read_quotes(path, names, options, _choose_column))
         except InputError as error:
-            raise InputError(_in_keys(str(error))) from None
+            raise InputError(in_keys(str(error))) from None
         first, last = history.dates[0], history.return_dates[-1]
         try:
             start = first if self.start is None else date.fromisoformat(str(self.start))
@@ -103,7 +103,7 @@ class PriceFile(Terms):
         if not first <= start < last:
             raise InputError(f"`start` must be from {first} to before {last}, not {start}")
         returns = history.returns[[each > start for each in history.return_dates], 0]
-        notes = [_in_keys(each) for each in history.warnings]
+        notes = [in_keys(each) for each in history.warnings]
         if self.steps_per_row is None:
             notes += _pace_notes(self.file, history.period, steps_per_year)
         elif self.steps_per_row != 1:
@@ -115,7 +115,7 @@ def _choose_column(example: str) -> str:
     return f"choose one, as in column = {json.dumps(example, ensure_ascii=False)}"
 
 
-def _in_keys(message: str) -> str:
+def in_keys(message: str) -> str:
     """The readers advise the options of a command, where a scenario has keys."""
     message = re.sub(r"give --column '?date=.*", "rename its column of dates to date", message)
     message = re.sub(r"give --column '?series=.*", "rename it to ticker", message)

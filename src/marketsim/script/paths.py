@@ -48,20 +48,21 @@ def columns_of(drivers: object, prefix: str = "") -> Iterator[tuple[str, Any]]:
             yield f"{prefix}{key}", value
 
 
-def _flat(drivers: object) -> object:
+def flat(drivers: object) -> object:
+    """A table with one key for each dotted name. `false` removes an inherited one."""
     found: dict[str, Any] = {}
     for name, values in columns_of(drivers):
         if name in found:
             raise ValueError(
                 f"{name} is written both as one key and as nested tables: use one way, such as "
-                f'drivers = {{ "{name}" = [...] }}'
+                f'{{ "{name}" = ... }}'
             )
         found[name] = values
     kept = {name: values for name, values in found.items() if values is not False}
     return kept if isinstance(drivers, Mapping) else drivers
 
 
-def _declared(name: str, info: ValidationInfo) -> str:
+def declared(name: str, info: ValidationInfo) -> str:
     driver = Driver.named(name)
     if driver == ("outflow", OUTSIDE_NAME):
         raise ValueError("the rest of the world has no outflows: name an institution")
@@ -88,8 +89,8 @@ class Paths(Event):
     ]
     """The step of each row."""
     drivers: Annotated[
-        dict[Annotated[str, AfterValidator(_declared)], list[float | None]],
-        BeforeValidator(_flat),
+        dict[Annotated[str, AfterValidator(declared)], list[float | None]],
+        BeforeValidator(flat),
     ]
     """For each of `yield.YEARS`, `spread.ASSET`, `price.ASSET`, `haircut.ASSET` and
     `outflow.INSTITUTION` that moves, a value for each row, or `false` for a gap."""
