@@ -31,7 +31,8 @@ class HeldToMaturity(Contract):
         hidden: Floats = costs * market.worth[assets] - market.prices[assets]
         left = np.array([each._life_left(market) / each.price for each in securities])
         unamortised = contracts["above_price"] * (left * market.worth[assets])[which]
-        return contracts.notional * (hidden[which] + unamortised)
+        value: Floats = contracts.notional * (hidden[which] + unamortised)
+        return value
 
     @classmethod
     def close_out(cls, contracts: Contracts, market: MarketView) -> Floats:

@@ -69,8 +69,8 @@ def test_the_treasurys_levels_become_changes_since_the_start(here):
         "p.csv: the changes in its par yields are used as changes in zero rates.",
         "p.csv: left out, for want of a value at the opening or after it: 4 Mo.",
         "p.csv: gaps are bridged, or kept level at the end, in 1.5 Month.",
-        "the path opens on 2031-03-13, its first row, and each weekday is a step: 2031-03-17 is "
-        "its step 2",
+        "the path opens on 2031-03-13, where every change is zero, and each weekday is a step: "
+        "2031-03-17 is its step 2",
     ]
 
 
@@ -85,8 +85,9 @@ def test_a_yield_in_columns_replaces_the_files_own(here):
     assert event.drivers == {"yield.30": [0, 0.01, 0.0125, 0.015]}
 
 
-def test_the_ecbs_spot_rates_need_no_assumption(here):
-    event = checked(ECB, start="2031-03-13")
+@pytest.mark.parametrize("text", [ECB, ECB.title().replace("_", " ")])
+def test_the_ecbs_spot_rates_need_no_assumption(here, text):
+    event = checked(text, start="2031-03-13")
     assert event.drivers == {"yield.1.5": [0, 0.00375]}
     assert len(event.notes) == 1
 

@@ -14,7 +14,7 @@ _WEEKDAYS_A_YEAR = (250, 262)
 def opening_of(first: date, first_is_zero: bool, start: date | None) -> tuple[date, str]:
     """The date of step 0, and why it is that one. `start` is market.start, if it has been set."""
     if first_is_zero:
-        return first, "its first row"
+        return first, "where every change is zero"
     if start is not None and start < first:
         return start, "which is market.start"
     return weekday_before(first), "the trading day before its first row"

@@ -16,6 +16,7 @@ _UNIT = (
     r"|%|% ?points?|pp|ppts?|pct|per ?cent|percentage points?)(?: change)?"
 )
 _WITH_UNIT = re.compile(rf"(?P<name>.+?)(?:,? ?[(\[] ?|,? |_){_UNIT}(?: ?[)\]])?", re.IGNORECASE)
+_FULL_WIDTH = str.maketrans("\uff08\uff09\uff05", "()%")
 _LONGEST = 300
 
 
@@ -35,7 +36,7 @@ class Headings:
         # An asset's own name may end like a unit, as "Gilt 2030 4 %" does.
         is_name = whole and whole["subject"] in (self._names(whole["kind"]) or ())
         unit = None
-        if not is_name and (found := _WITH_UNIT.fullmatch(text)):
+        if not is_name and (found := _WITH_UNIT.fullmatch(text.translate(_FULL_WIDTH))):
             text, unit = found["name"], 1e4 if found["points"] else 100.0
         if found := _KIND_FIRST.fullmatch(text):
             return self._driver(found["kind"].lower(), found["subject"]), unit

@@ -46,6 +46,7 @@ def test_rows_are_sorted_rates_take_any_unit_and_a_blank_is_a_gap(here):
         ("Yield 10", "1%", "yield.10", 0.01),
         ("yield.10y (bp)", "45", "yield.10", 0.0045),
         ("yield.10 (bp)", "1.2%", "yield.10", 0.012),
+        ("yield.10 \uff08bp\uff09", "45", "yield.10", 0.0045),
         ("YIELD_10 [%]", "1.2", "yield.10", 0.012),
         ("10-year yield bps", "45", "yield.10", 0.0045),
         ("yield.3m", "45bp", "yield.0.25", 0.0045),
