@@ -1,6 +1,7 @@
 """Running a population's parts: who acts in each phase, and in what order."""
 
 from collections.abc import Callable, Generator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,13 @@ from clearing.clock import Phase, Priority
 from clearing.journal import Trades
 from institutions.composition import Composition
 from institutions.constraints.constraint import Constraint
-from institutions.parts import Observer, Opening, defines
+from institutions.parts import Observer, Opening, Part, defines
 from institutions.population import Population
 from institutions.resolver.resolver import Resolver
-from institutions.strategy import Fill, Strategy
+from institutions.strategy import CoreStrategy, Fill, Strategy
 
 Process = Generator[simpy.Event, None, None]
+Tabled = Callable[[Callable[[], Any]], Any]
 _HOOKS = {
     Phase.MATURITIES: "lend",
     Phase.FUNDING: "fund",
@@ -43,11 +45,28 @@ class Assembly:
         if any(part.at_public_cost for part in self.parts):
             owner.public = True  # type: ignore[misc]
 
-    def open(self, stage: str) -> None:
-        """Take one of the three stages of the opening balance sheet."""
-        getattr(self.owner, stage)()
+    def open(self, stage: str, tabled: Tabled) -> None:
+        """Take one of the three stages of the opening balance sheet.
+
+        What settings and openings add goes through `tabled`, since a table could list it instead.
+        What a behaviour adds, as a clearing house does its margin, follows from its own rules.
+        """
+        own = getattr(self.owner, stage)
+        if defines(self.owner, stage, Population):
+            own()
+        else:
+            tabled(own)
         for part in self.parts:
-            getattr(part, stage)(self.owner)
+            if isinstance(part, Opening) and defines(part, stage, Part):
+                tabled(partial(getattr(part, stage), self.owner))
+            else:
+                getattr(part, stage)(self.owner)
+
+    def close_books(self) -> None:
+        # Openings come last, so that shares are issued for whatever a strategy has added too.
+        for part in sorted(self.parts, key=lambda each: isinstance(each, Opening)):
+            if isinstance(part, Opening | CoreStrategy):
+                part.close_books(self.owner)
 
     def start(self) -> None:
         self.owner.start()

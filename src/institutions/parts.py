@@ -8,6 +8,7 @@ import numpy as np
 
 from clearing.bookkeeping.accounts import Permission
 from clearing.clock import Phase
+from instruments.arrays import Bools
 from instruments.errors import InputError
 from instruments.terms import Terms
 
@@ -76,6 +77,15 @@ class Part(Terms):
         part = f"the {SECTIONS[self.in_section]} {self.type} of {owner.key}"
         owner.system.journal.warn(f"{part} has no effect: {why}")
 
+    def _name_eased(self, owner: "Population[Any]", in_breach: Bools, limit: str) -> None:
+        """Say who opens beyond a limit, and would act at once but for `accustomed`."""
+        if in_breach.any():
+            names = owner.system.accounts.named(owner.accounts[in_breach])
+            owner.system.journal.warn(
+                f"in breach of its {limit} at the opening, so held only to its own opening level "
+                f"(the setting accustomed): {names}"
+            )
+
     if TYPE_CHECKING:
         _stream: np.random.Generator
         _written_at: str
@@ -96,6 +106,9 @@ class Opening(Part):
     """A rule that adds to a population's opening balance sheets."""
 
     in_section = "openings"
+
+    def close_books(self, owner: "Population[Any]") -> None:
+        """Once everything else is open and valued: what depends on a member's net assets."""
 
     def assumptions(self, owner: "Population[Any]") -> list[str]:
         """What it has added to balance sheets that the user gave."""

@@ -9,7 +9,7 @@ import numpy as np
 import simpy
 from numpy.typing import ArrayLike
 
-from clearing.bookkeeping.accounts import OUTSIDE, Permission
+from clearing.bookkeeping.accounts import Permission
 from clearing.bookkeeping.batch import CASH
 from clearing.bookkeeping.portfolio import held_by
 from clearing.clock import Phase
@@ -18,6 +18,7 @@ from clearing.streams import stream
 from clearing.system import System
 from clearing.venues.venue import QUOTING, Orders, TimeInForce, Venue
 from institutions.openings.given import BalanceSheets
+from institutions.openings.tables import open_holdings
 from institutions.parts import Part, PartT
 from institutions.settings import PopulationSettings
 from instruments.arrays import Bools, Floats, Ints
@@ -87,13 +88,10 @@ class Population(Generic[SettingsT]):
 
     def open_assets(self) -> None:
         """First stage of the opening balance sheet: what the members hold."""
-        terms, ledger = self.settings, self.system.ledger
+        terms, prices = self.settings, self.system.ledger.prices
         if self.given is not None:
-            batch = ledger.batch("opening")
-            for name, money in self.given.holdings.items():
-                index = self.asset_index(name)
-                batch.transfer(OUTSIDE, self.accounts, index, money / ledger.prices[index])
-            ledger.commit(batch)
+            held = {self.asset_index(name): money for name, money in self.given.holdings.items()}
+            open_holdings(self.system, *((self.accounts, a, held[a] / prices[a]) for a in held))
         for asset, amounts in [("cash", terms.cash), *terms.holdings.items()]:
             self.endow(asset, np.array(amounts) / (len(self) if terms.shared else 1))
 
@@ -264,10 +262,7 @@ class Population(Generic[SettingsT]):
 
     def endow(self, asset: str | int, units: ArrayLike) -> None:
         """Add to opening holdings, at the rest of the world's expense."""
-        ledger = self.system.ledger
-        ledger.commit(
-            ledger.batch("opening").transfer(OUTSIDE, self.accounts, self.asset_index(asset), units)
-        )
+        open_holdings(self.system, (self.accounts, self.asset_index(asset), units))
 
     def send(
         self,

@@ -66,3 +66,6 @@ class CoreStrategy(Strategy):
     """A strategy that presets are made of. It acts in its owner's turn."""
 
     acts_last = False
+
+    def close_books(self, owner: Population[Any]) -> None:
+        """Once everything else is open and valued: what depends on a member's net assets."""

@@ -61,6 +61,9 @@ class Contract(Terms):
     through `redeem`."""
     fund_share: ClassVar[bool] = False
     """True of a claim that a pecking order counts among fund shares, though it is held at par."""
+    counts_units: ClassVar[bool] = False
+    """True if the notional is a number of units, so that a table's amount of money must be divided
+    by the opening value of one."""
 
     seniority: int = Field(1, ge=0, le=9)
     """Rank of an unsecured claim on a failed borrower: 0 is paid first."""

@@ -1,5 +1,6 @@
 """Debts: contracts whose notional is lent and owed back."""
 
+from functools import cache
 from inspect import getattr_static
 
 from pydantic import Field
@@ -28,6 +29,7 @@ class Loan(Contract):
         return interest
 
 
+@cache
 def is_worth_notional(kind: type[Contract]) -> bool:
     return getattr_static(kind, "value") is getattr_static(Loan, "value")
 

@@ -15,6 +15,7 @@ class PensionPromise(Contract):
     """
 
     type = "pension_promise"
+    counts_units = True
 
     benchmark: AssetName
     """The matching bond, at whose market price they are valued."""

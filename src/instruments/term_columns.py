@@ -3,40 +3,51 @@
 import datetime
 from collections.abc import Mapping, Sequence
 from functools import cache
+from types import NoneType
 from typing import Any, get_args
 
 import numpy as np
+from numpy.typing import NDArray
 
 from instruments.contracts import NO_ONE, Contract
 from instruments.errors import InputError, unknown, where_defined
 from instruments.terms import Declared
 
 
-def column_values(
-    terms: Contract, assets: Mapping[str, int], institutions: Sequence[str]
-) -> dict[str, Any]:
-    """Names become indices in the market's arrays, and what is not set becomes -1, NaN or ""."""
-    kind, values = type(terms), {}
-    for name, value in terms:
-        parts = _parts(kind, name)
-        named = next((each.what for each in parts if isinstance(each, Declared)), "")
-        if named.endswith("asset"):
-            value = _index(value, "asset", list(assets))
-        elif named == "institution":
-            value = _index(value, "single institution", institutions)
-        elif isinstance(value, datetime.date) or (value is None and datetime.date in parts):
-            value = np.datetime64(value or "NaT", "D")
-        elif value is None:
-            value = "" if str in parts or any(isinstance(p, str) for p in parts) else np.nan
-        elif not isinstance(value, bool | int | float | str):
-            raise InputError(
-                f"{where_defined(kind)}: the term {name!r} of {kind.__name__} is a "
-                f"{type(value).__name__}: make it a number, a boolean, text, a date or a name"
-            )
-        elif type(value) is int and float in parts:
-            value = float(value)
-        values[name] = value
-    return values
+def term_columns(
+    terms: Sequence[Contract], assets: Mapping[str, int], institutions: Sequence[str]
+) -> dict[str, NDArray[Any]]:
+    """A column for each term of contracts of one type.
+
+    Names become indices in the market's arrays, and what is not set becomes -1, NaN or "".
+    """
+    kind, columns = type(terms[0]), {}
+    for name in kind.model_fields:
+        written = [getattr(each, name) for each in terms]
+        for each in {type(value) for value in written}:
+            if not issubclass(each, bool | int | float | str | datetime.date | NoneType):
+                raise InputError(
+                    f"{where_defined(kind)}: the term {name!r} of {kind.__name__} is a "
+                    f"{each.__name__}: make it a number, a boolean, text, a date or a name"
+                )
+        stored = {v: _stored(v, _parts(kind, name), assets, institutions) for v in set(written)}
+        columns[name] = np.array([stored[value] for value in written])
+    return columns
+
+
+def _stored(
+    value: Any, parts: list[Any], assets: Mapping[str, int], institutions: Sequence[str]
+) -> Any:
+    named = next((each.what for each in parts if isinstance(each, Declared)), "")
+    if named.endswith("asset"):
+        return _index(value, "asset", list(assets))
+    if named == "institution":
+        return _index(value, "single institution", institutions)
+    if isinstance(value, datetime.date) or (value is None and datetime.date in parts):
+        return np.datetime64(value or "NaT", "D")
+    if value is None:
+        return "" if str in parts or any(isinstance(p, str) for p in parts) else np.nan
+    return float(value) if type(value) is int and float in parts else value
 
 
 def _index(name: str | None, what: str, names: Sequence[str]) -> int:

@@ -1,25 +1,28 @@
 """From a plan to the opening state: accounts, markets, populations and their contracts."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from clearing.bookkeeping.accounts import OUTSIDE, Accounts
-from clearing.bookkeeping.batch import CASH
-from clearing.bookkeeping.ledger import DUST, LedgerError
+from clearing.bookkeeping.ledger import DUST
 from clearing.clock import Clock
-from clearing.columns import ratio
-from clearing.credit.collateral import lending_values
 from clearing.market_data.market import Asset, Market
 from clearing.system import System
-from institutions.assembly import Assembly
-from institutions.openings.contracts import open_contracts
-from institutions.openings.held_to_maturity import CarriedAtCost
+from institutions.assembly import Assembly, Tabled
+from institutions.openings.held_to_maturity import CarriedAtCost, carry_shares_at_cost
 from institutions.parts import Observer
 from institutions.population import Population
 from institutions.resolver.deadlines import LastTry
-from instruments.errors import InputError
 from instruments.margin_accounts import VariationMargin
+from marketsim.opening_rows import (
+    open_listed_contracts,
+    open_listed_holdings,
+    open_stated_equity,
+    open_written_contract,
+)
 from marketsim.opening_warnings import (
     idle_benchmarks,
     never_closed_out,
@@ -29,16 +32,23 @@ from marketsim.opening_warnings import (
     warn_of_unrest,
 )
 from marketsim.scenario.plugin_errors import files_of
-from marketsim.scenario.schema import ContractPlan, Plan
+from marketsim.scenario.schema import Plan
 from marketsim.script.stage import Stage
 from marketsim.venue_watch import VenueWatch
 
+Watch = Callable[[System, Callable[[], Any]], Any]
+"""Carries out an action that puts the opening tables' rows on the ledger, and returns its value."""
 
-def set_stage(plan: Plan, seed: int) -> Stage:
+
+def set_stage(plan: Plan, seed: int, tabled: Watch = lambda _, action: action()) -> Stage:
     settings, accounts, groups = plan.settings, Accounts(), {}
     for key, (kind, terms) in plan.populations.items():
         granted = plan.compositions[key].permissions
         groups[key] = accounts.add(terms.member_names(key), kind.type, granted)
+    sectors = {
+        sector: np.concatenate([np.zeros(0, np.int64), *(groups[k] for k in keys if k in groups)])
+        for sector, keys in (plan.system.positions.sectors if plan.system else {}).items()
+    }
     clock = Clock(settings.step_length, settings.steps_per_year)
     assets = {name: Asset(each.security, each.haircut) for name, each in plan.assets.items()}
     venues = {name: each.venue for name, each in plan.assets.items() if each.venue}
@@ -48,29 +58,18 @@ def set_stage(plan: Plan, seed: int) -> Stage:
         if files_of(type(venue)):
             VenueWatch(venue)
     populations = {
-        key: kind(key, terms, system, groups)
+        key: kind(key, terms, system, groups | sectors)
         for key, (kind, terms) in plan.populations.items()
         if terms.count
     }
-    stage = Stage(system, populations, groups, settings.steps, plan.given)
+    stage = Stage(system, populations, groups, settings.steps, plan.given, sectors=sectors)
     if plan.given is not None:
         populations[plan.given.settings.population].given = plan.given.sheets
         for warning in (*plan.given.warnings, *unfelt_shocks(plan, plan.given)):
             system.journal.warn(warning)
 
     assemblies = _assemble(stage, plan)
-    for assembly in assemblies:
-        assembly.open("open_assets")
-    for population in populations.values():
-        if population.settings.held_to_maturity:
-            clock.env.process(CarriedAtCost(population).process())
-    for contract in plan.contracts.values():
-        _open_contract(stage, contract)
-    for stage_of_opening in ("open_borrowing", "open_capital"):
-        for assembly in assemblies:
-            assembly.open(stage_of_opening)
-    _post_variation_margin(system)
-    system.value_contracts()
+    _open_balance_sheets(stage, plan, lambda action: tabled(system, action))
     market.outstanding = -system.ledger.positions[OUTSIDE]
     for assembly in assemblies:
         assembly.start()
@@ -82,6 +81,36 @@ def set_stage(plan: Plan, seed: int) -> Stage:
         system.journal.warn(warning)
     warn_of_unrest(stage, plan)
     return stage
+
+
+def _open_balance_sheets(stage: Stage, plan: Plan, tabled: Tabled) -> None:
+    """First all assets, then all debts, and then capital."""
+    system, listed, assemblies = stage.system, plan.system, stage.assemblies.values()
+    at_cost = [np.zeros(0, dtype=np.int64)]
+    if listed is not None:
+        at_cost.append(tabled(partial(open_listed_holdings, system, listed.positions)))
+    for assembly in assemblies:
+        assembly.open("open_assets", tabled)
+    for population in stage.populations.values():
+        at_cost.append(tabled(partial(carry_shares_at_cost, population)))
+    for rows in filter(len, at_cost):
+        system.clock.env.process(CarriedAtCost(system, rows).process())
+    if listed is not None:
+        tabled(partial(open_listed_contracts, system, listed))
+    for contract in plan.contracts.values():
+        tabled(partial(open_written_contract, stage, contract))
+    for stage_of_opening in ("open_borrowing", "open_capital"):
+        for assembly in assemblies:
+            assembly.open(stage_of_opening, tabled)
+    _post_variation_margin(system)
+    # Net assets are counted with every fund's shares at their opening value of 1.
+    shares = np.flatnonzero(system.contracts.residual)
+    system.ledger.reprice(shares, np.ones(len(shares)), "opening")
+    if listed is not None:
+        stage.log.assumed += tabled(partial(open_stated_equity, system, listed.positions))
+    for assembly in assemblies:
+        assembly.close_books()
+    system.value_contracts()
 
 
 def _assemble(stage: Stage, plan: Plan) -> list[Assembly]:
@@ -96,37 +125,6 @@ def _assemble(stage: Stage, plan: Plan) -> list[Assembly]:
     raising = [each.resolver.raising for each in assemblies]
     stage.system.before_missed_calls = LastTry(stage.system, raising)
     return assemblies
-
-
-def _open_contract(stage: Stage, contract: ContractPlan) -> None:
-    system, table, ledger = stage.system, stage.system.contracts, stage.system.ledger
-    terms, placement = contract.terms, contract.placement
-    sides = stage.accounts_of(placement.lender), stage.accounts_of(placement.borrower)
-    lenders, borrowers = np.repeat(sides[0], len(sides[1])), np.tile(sides[1], len(sides[0]))
-    apart = lenders != borrowers
-    usual = terms.credit_line or not placement.amount
-    drawable = usual if placement.drawable is None else placement.drawable
-    drawable &= terms.funded and not terms.residual
-    try:
-        rows = open_contracts(
-            system, terms, lenders[apart], borrowers[apart], placement.amount, drawable=drawable
-        )
-    except ValueError as error:
-        raise InputError(f"{contract.place}: {error}") from error
-    if terms.collateral is None:
-        return
-    needed = np.maximum(table.ask("margin")[rows], 0.0)
-    enough = ratio(needed, lending_values(table, rows, ledger.prices))
-    units = enough if placement.pledged is None else placement.pledged
-    no_cash = ledger.may_go_negative[table.borrower[rows], CASH]
-    excused = no_cash & ((table.collateral[rows] == CASH) | ~table.funded[rows])
-    try:
-        ledger.commit(ledger.batch("opening").pledge(rows, units * ~excused))
-    except LedgerError as error:
-        raise InputError(
-            f"{contract.place}: {str(error).removeprefix('step 0: opening: ')}: lower the amount, "
-            f"or give the borrower more {terms.collateral} in its holdings"
-        ) from None
 
 
 def _post_variation_margin(system: System) -> None:

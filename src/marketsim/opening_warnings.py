@@ -35,8 +35,7 @@ def unfelt_shocks(plan: Plan, given: GivenBanks) -> list[str]:
 
 
 def idle_benchmarks(plan: Plan, market: MarketView) -> list[str]:
-    terms = (each.terms for each in plan.contracts.values())
-    named = {each.benchmark for each in terms if isinstance(each, InterestRateSwap)}
+    named = {each.benchmark for each in plan.contract_terms if isinstance(each, InterestRateSwap)}
     return [
         f"{name} does not move with yields, so it has no effect as a swap's benchmark: name a "
         "coupon_bond or a government_bond"
@@ -46,7 +45,7 @@ def idle_benchmarks(plan: Plan, market: MarketView) -> list[str]:
 
 
 def never_closed_out(plan: Plan) -> list[str]:
-    kinds = {each.terms.type for each in plan.contracts.values() if not each.terms.funded}
+    kinds = {each.type for each in plan.contract_terms if not each.funded}
     return [
         f"a `network` rule values loans alone: if a party to a contract of type {kind} fails, its "
         "payments stop and nothing is closed out"
@@ -58,7 +57,7 @@ def never_closed_out(plan: Plan) -> list[str]:
 def unasked_methods(plan: Plan) -> list[str]:
     """Methods that a type of contract defines, and that the engine never calls on its kind."""
     said = []
-    for kind in dict.fromkeys(type(each.terms) for each in plan.contracts.values()):
+    for kind in dict.fromkeys(type(each) for each in plan.contract_terms):
         if kind.funded and kind._overrides("ends"):
             said.append(f"{kind.__name__}.ends has no effect on a loan: remove `funded = True`")
         if not kind.residual and kind._overrides("redeem"):
@@ -128,6 +127,8 @@ def warn_of_unrest(stage: Stage, plan: Plan) -> None:
         _warn(system, np.flatnonzero(breach & which), f"below {minimum} at the opening")
     for key, assembly in stage.assemblies.items():
         for entry, part in zip(plan.compositions[key].entries, assembly.parts, strict=True):
+            if isinstance(part, Constraint) and plan.system is not None:
+                part.name_eased(assembly.owner, entry.name)
             if not isinstance(part, Constraint) or entry.written is None:
                 continue
             if not part.checked(assembly.owner)[1].any() and isinstance(part, VarCover):
@@ -154,6 +155,4 @@ def warn_of_unrest(stage: Stage, plan: Plan) -> None:
 
 def _warn(system: System, accounts: Ints, state: str) -> None:
     if len(accounts):
-        names = ", ".join(system.accounts.names[each] for each in accounts[:3])
-        more = f" and {len(accounts) - 3} more" if len(accounts) > 3 else ""
-        system.journal.warn(f"{state}: {names}{more}")
+        system.journal.warn(f"{state}: {system.accounts.named(accounts)}")

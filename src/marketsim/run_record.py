@@ -24,8 +24,10 @@ class RunRecord:
     def __init__(self, stage: Stage, plan: Plan) -> None:
         self._stage, settings = stage, plan.settings
         self._summary = RunningSummary(stage)
-        self._assumptions = [
+        self.assumptions = [
             *(plan.given.assumptions if plan.given else ()),
+            *plan.assumptions,
+            *stage.log.assumed,
             *(said for each in stage.assemblies.values() for said in each.assumptions()),
         ]
         self._fingerprint = Fingerprint(stage.system)
@@ -56,7 +58,7 @@ class RunRecord:
             params=scenario.params,
             summary=self._summary.summary(),
             warnings=self._summary.warnings,
-            assumptions=self._assumptions,
+            assumptions=self.assumptions,
             failures=[
                 FailedInstitution(
                     step=failure.step,

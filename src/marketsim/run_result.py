@@ -13,6 +13,7 @@ from instruments.errors import InputError
 from marketsim.inputs.banking_system import BankingSystem
 from marketsim.inputs.files_read import FilesRead
 from marketsim.inputs.stored import INPUTS_FILE, save_system
+from marketsim.inputs.system.positions import POSITIONS_FILE, Positions
 from marketsim.report.reported import Reported, add_report
 from marketsim.results import folder as folders
 from marketsim.results.checksums import checksums
@@ -52,6 +53,15 @@ class Result(RunData, Reported):
         return None if (given := self._source.plan.given) is None else given.data
 
     @property
+    def _positions(self) -> Positions | None:
+        """The holdings and contracts of the system that the run opened from, if it did."""
+        if self._source is not None:
+            return None if (system := self._source.plan.system) is None else system.positions
+        if self._folder is None or POSITIONS_FILE not in self.manifest.files:
+            return None
+        return Positions.load(self._folder / POSITIONS_FILE)
+
+    @property
     def _inputs(self) -> FilesRead:
         return super()._inputs if self._source is None else self._source._inputs
 
@@ -82,8 +92,11 @@ class Result(RunData, Reported):
         if self._folder is not None:
             kept = (name for name in self.manifest.files if (self._folder / name).is_file())
             writers = {name: partial(shutil.copyfile, self._folder / name) for name in kept}
-        elif (banks := self.banks) is not None:
-            writers[INPUTS_FILE] = partial(save_system, banks)
+        else:
+            if (banks := self.banks) is not None:
+                writers[INPUTS_FILE] = partial(save_system, banks)
+            if (positions := self._positions) is not None:
+                writers[POSITIONS_FILE] = positions.save
         writers |= files
         if not self._is_loaded_from(path):
             names = [*run_files(self._tables, report), *writers]

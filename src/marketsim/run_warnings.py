@@ -91,7 +91,7 @@ def _unused_facilities(stage: Stage) -> list[str]:
                 )
         for lender in owner.parts_of(LastResortLending) if owner.switched_on.get("lending") else ():
             listed_failures = [
-                np.isin(stage.groups[name], illiquid).sum() for name in lender.borrowers
+                np.isin(stage.accounts_of(name), illiquid).sum() for name in lender.borrowers
             ]
             if not lender.has_lent and (count := int(sum(listed_failures))):
                 said.append(

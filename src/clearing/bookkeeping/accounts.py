@@ -45,6 +45,11 @@ class Accounts:
         self._permissions = np.append(self._permissions, np.full(len(names), int(permissions)))
         return np.arange(first, len(self))
 
+    def named(self, accounts: Ints, most: int = 10) -> str:
+        """The first few of these accounts' names, for a message."""
+        more = f" and {len(accounts) - most:,} more" if len(accounts) > most else ""
+        return ", ".join(self.names[each] for each in accounts[:most]) + more
+
     def may(self, permission: Permission) -> Bools:
         allowed: Bools = (self._permissions & int(permission)) != 0
         return allowed

@@ -12,7 +12,7 @@ from instruments.arrays import Bools, Floats, Ints, read_only
 from instruments.contracts import NO_ONE, Contract, Contracts
 from instruments.errors import InputError, where_defined
 from instruments.loans import Receivable, is_worth_notional
-from instruments.term_columns import column_values
+from instruments.term_columns import term_columns
 from instruments.view import MarketView
 
 UNSECURED = NO_ONE
@@ -61,6 +61,8 @@ class ContractTable:
     """Whether it is a missed payment, which keeps collateral pledged but calls for no more."""
     drawable: Bools
     """Whether the borrower may ask for more."""
+    clearing_house: Ints
+    """The account that is to clear it, if its parties have named one."""
     live: Bools
     pair: Ints
     """One number for all contracts from one lender to one borrower."""
@@ -79,7 +81,8 @@ class ContractTable:
         self.pair_numbers = PairNumbers()
         self._running_accounts: dict[tuple[str, str | None, int, int, int], int] = {}
         self._rows_by_type: list[Ints] | None = None
-        self._append(self._new_rows(Receivable(), np.zeros(0, np.int64), np.zeros(0, np.int64), {}))
+        none = np.zeros(0, np.int64)
+        self._append(self._new_rows([Receivable()], none, none, none, {}))
 
     def __len__(self) -> int:
         return len(self.kind)
@@ -96,16 +99,31 @@ class ContractTable:
         self, terms: Contract, lenders: ArrayLike, borrowers: ArrayLike, **columns: ArrayLike
     ) -> Ints:
         """Open empty contracts. `columns` gives the terms that differ between them."""
+        return self.add_struck([self.strike(terms)], 0, lenders, borrowers, **columns)
+
+    def strike(self, terms: Contract) -> Contract:
+        """The terms with whatever today's market sets filled in."""
+        kind, struck = type(terms), terms.struck(self.market())
+        if not isinstance(struck, kind):
+            raise InputError(f"{kind.__name__}.struck must return its terms, not {struck!r}")
+        return struck
+
+    def add_struck(
+        self,
+        struck: Sequence[Contract],
+        which: ArrayLike,
+        lenders: ArrayLike,
+        borrowers: ArrayLike,
+        **columns: ArrayLike,
+    ) -> Ints:
+        """Open empty contracts of one type, each on the terms that `which` picks."""
         lender, borrower = np.broadcast_arrays(np.atleast_1d(lenders), borrowers)
         if np.any(lender == borrower):
             raise ValueError("an institution cannot hold a contract with itself")
-        kind, terms = type(terms), terms.struck(self.market())
-        if not isinstance(terms, kind):
-            raise InputError(f"{kind.__name__}.struck must return its terms, not {terms!r}")
-        rows = self._append(self._new_rows(terms, lender, borrower, columns))
+        rows = self._append(self._new_rows(struck, np.asarray(which), lender, borrower, columns))
         self.fix_rates(rows)
         self.fix_haircuts(rows)
-        self.columns["price"][rows] = self.unit_values(type(terms), rows)
+        self.columns["price"][rows] = self.unit_values(type(struck[0]), rows)
         return rows
 
     def copy(self, rows: Ints, lender: ArrayLike, borrower: ArrayLike | None = None) -> Ints:
@@ -218,17 +236,22 @@ class ContractTable:
         return _checked(kind, "value", contracts, self.market()) / size[rows]
 
     def _new_rows(
-        self, terms: Contract, lender: Ints, borrower: Ints, given: Mapping[str, ArrayLike]
+        self,
+        terms: Sequence[Contract],
+        which: Ints,
+        lender: Ints,
+        borrower: Ints,
+        given: Mapping[str, ArrayLike],
     ) -> dict[str, NDArray[Any]]:
-        kind = type(terms)
+        kind = type(terms[0])
         if kind not in self.types:
             self.types.append(kind)
             self.has_shares |= kind.residual
             own = kind.model_fields.keys() - Contract.model_fields.keys()
             self._own.append({term: f"{len(self.types)}.{term}" for term in sorted(own)})
         names = self._own[self.types.index(kind)]
-        written = column_values(terms, self.market().assets, self._institutions)
-        values = {names.get(term, term): value for term, value in written.items()}
+        written = term_columns(terms, self.market().assets, self._institutions)
+        values: dict[str, Any] = {names.get(t, t): column[which] for t, column in written.items()}
         values |= {
             "kind": self.types.index(kind),
             "lender": lender,
@@ -237,8 +260,9 @@ class ContractTable:
             "funded": kind.funded,
             "residual": kind.residual,
             "worth_notional": is_worth_notional(kind),
-            "haircut": terms.haircut or 0.0,
-            "fixed_haircut": terms.haircut is not None,
+            "haircut": np.nan_to_num(values["haircut"]),
+            "fixed_haircut": ~np.isnan(values["haircut"]),
+            "clearing_house": NO_ONE,
             "matures": NEVER,
             "guaranteed": False,
             "arrears": False,

@@ -3,16 +3,17 @@
 import math
 from functools import partial
 from itertools import chain
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from clearing.clock import MINUTE, NEVER, Phase, Priority
 from clearing.order_book.book import BUY, SELL, OrderBook
-from clearing.venues.venue import QUOTING, Close, Fills, Orders, Venue
+from clearing.venues.outside_investors import OutsideInvestors
+from clearing.venues.venue import NO_ORDER, QUOTING, Close, Fills, Orders, Venue
 from instruments.arrays import Floats, Ints
-from instruments.terms import Positive, Terms
+from instruments.terms import Positive, Share, Terms
 
 # Division leaves a whole number of ticks or lots a few units in the last place off.
 _SLACK = 1e-14
@@ -28,12 +29,24 @@ class BookSettings(Terms):
     """Trading halts before a fill this far from the step's opening reference or last auction."""
     halt_minutes: Positive = 5.0
     """How long orders gather before an auction reopens the market."""
+    depth: Positive | None = None
+    """Has outside investors quote: net sales of 1% of this much money, at the opening price,
+    lower the price by 1%. Without it, the book holds only what institutions send."""
+    recovery: Share = 0.05
+    """The share of the gap to traders' valuation that those investors close in a step."""
+
+    @model_validator(mode="after")
+    def _someone_recovers(self) -> Self:
+        if self.depth is None and self.recovery != BookSettings.model_fields["recovery"].default:
+            raise ValueError("recovery has no effect without outside investors: add a `depth`")
+        return self
 
 
 class BookVenue(Venue[BookSettings]):
     """A continuous limit order book. Holdings are marked at the closing mid.
 
     If the book closes one-sided the mark is the last trade, and without trades the reference.
+    With a `depth`, it is the price at which the outside investors would trade next.
     """
 
     type = "book"
@@ -51,6 +64,10 @@ class BookVenue(Venue[BookSettings]):
         """The same, in this step."""
         self._reference = self._book_time = 0
         self._reopens: int | None = None
+        self.outside: OutsideInvestors | None = None
+        if (depth := self.settings.depth) is not None:
+            lots = depth / float(self.market.prices[self.asset]) / self.lot
+            self.outside = OutsideInvestors(self.book, min(lots, _MOST / 4))
 
     @property
     def mid(self) -> float | None:
@@ -72,6 +89,12 @@ class BookVenue(Venue[BookSettings]):
     def open(self) -> None:
         self._last = None
         self._centre(max(1, round(self.market.references[self.asset] / self.tick)))
+        if self.outside is not None and self.asset not in self.market.redeemed:
+            centre = float(self.market.references[self.asset])
+            centre += self.settings.recovery * (self.market.valuations[self.asset] - centre)
+            self.expire()
+            self.outside.quote(float(centre) / self.tick, self.clock.time_of(Phase.SETTLEMENT) + 1)
+            self._after_matching()
 
     def after_quotes(self, arrivals: Ints) -> Ints:
         opens, closes = self._sessions(arrivals)
@@ -130,6 +153,11 @@ class BookVenue(Venue[BookSettings]):
             return Fills.none()
         rows = np.fromiter(chain.from_iterable(self._fills), np.int64).reshape(-1, 4)
         (prices, lots), (takers, makers) = rows[:, :2].T.astype(np.float64), rows[:, 2:].T
+        if self.outside is not None:
+            # The exchange knows the rest of the world only as a maker.
+            ours, other = np.maximum(takers, makers), np.minimum(takers, makers)
+            takers = np.where(other < 0, ours, takers)
+            makers = np.where(other < 0, NO_ORDER, makers)
         times = np.array(self._times)
         self._fills, self._times = [], []
         return Fills(times, prices * self.tick, lots * self.lot, takers, makers)
@@ -147,6 +175,8 @@ class BookVenue(Venue[BookSettings]):
         # Bids spread evenly down to some distance lie, on average, half as far away.
         distance = float(worth @ np.maximum(price - ticks, 0.5)) / price
         depth = worth.sum() ** 2 / (2 * distance) if len(worth) else 1.0
+        if self.outside is not None:
+            depth = price * self.outside.lots
         self._book_time = self.clock.now + 1
         return Close(price * self.tick, abs(spread), depth * unit)
 
@@ -164,6 +194,8 @@ class BookVenue(Venue[BookSettings]):
         return starts + opens, starts + closes
 
     def _closing_ticks(self) -> float:
+        if self.outside is not None and self.outside.price:
+            return self.outside.price
         if (ticks := self.mid or self._last) is not None:
             return ticks
         return float(self.market.references[self.asset] / self.tick)
@@ -188,10 +220,13 @@ class BookVenue(Venue[BookSettings]):
         self._after_matching()
 
     def _after_matching(self) -> None:
-        if fills := self.book.take_fills():
+        while fills := self.book.take_fills():
             self._fills += fills
             self._times += [self.clock.now] * len(fills)
             self.last_trade = self._last = fills[-1][0]
+            if self.outside is None:
+                break
+            self.outside.answer(fills)
         if self.book.in_auction and self._reopens is None:
             self._halt()
 

@@ -44,7 +44,8 @@ class CentralClearing(CoreStrategy):
 
     def open_capital(self, owner: Population[Any]) -> None:
         self._owner, system, house = owner, owner.system, int(owner.accounts[0])
-        members = np.unique(np.concatenate([owner.populations[key] for key in self.rules.members]))
+        groups = [owner.accounts[:0], *(owner.populations[key] for key in self.rules.members)]
+        members = np.unique(np.concatenate(groups))
         self._book = book = ClearedBook(system, house, members, self.rules)
         self._check()
         book.novate()
@@ -117,7 +118,10 @@ class CentralClearing(CoreStrategy):
         if not self._owner.system.defaults.closes_out:
             raise InputError(f"{place}: a waterfall needs close-out: remove the `network` setting")
         if book.house in book.members or not len(book.members):
-            raise InputError(f"{place}.members: name other populations, with a count above 0")
+            raise InputError(
+                f"{place}.members: name other populations, with a count above 0, or name this "
+                "clearing house in the `cleared_by` of a contract"
+            )
         if self._owner.settings.holdings:
             raise InputError(f"{place}.holdings: its own resources are cash: give it `cash` alone")
         accounts = DefaultFund.type, InitialMargin.type, VariationMargin.type
@@ -126,7 +130,7 @@ class CentralClearing(CoreStrategy):
             if name in (*accounts, *loans):
                 raise InputError(f"{place}.clears: a {name} is not a derivative: leave it out")
         direct = (table.lender == book.house) | (table.borrower == book.house)
-        if np.any(direct & book.of_cleared_type()):
+        if np.any(direct & (book.of_cleared_type() | (table.clearing_house == book.house))):
             raise InputError(
                 f"{place}: is a party to a contract that it clears, so its book is not matched: "
                 "write the contract between two members"

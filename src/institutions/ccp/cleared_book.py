@@ -8,15 +8,20 @@ from clearing.columns import total
 from clearing.system import System
 from institutions.ccp.rules import Rulebook
 from instruments.arrays import Bools, Floats, Ints
+from instruments.contracts import NO_ONE
 from instruments.margin_accounts import VariationMargin
 
 
 class ClearedBook:
     """Each cleared contract is two legs, with the house between its parties."""
 
-    def __init__(self, system: System, house: int, members: Ints, rules: Rulebook) -> None:
-        self.system, self.house, self.members, self.rules = system, house, members, rules
-        self.legs: Ints = members[:0]
+    def __init__(self, system: System, house: int, by_rule: Ints, rules: Rulebook) -> None:
+        self.system, self.house, self._by_rule, self.rules = system, house, by_rule, rules
+        table = system.contracts
+        named = table.clearing_house == house
+        parties = np.setdiff1d(np.append(table.lender[named], table.borrower[named]), OUTSIDE)
+        self.members: Ints = np.union1d(by_rule, parties)
+        self.legs: Ints = self.members[:0]
         """Rows of the contract table, in order. Those that have ended stay."""
         self._paid: Floats = np.zeros(0)
         """What each leg has paid its lender, less what it was worth when it was opened."""
@@ -58,18 +63,19 @@ class ClearedBook:
         return self.by_member(self.legs, self.gains(self.legs))
 
     def novate(self) -> None:
-        """Step between any two surviving members that have a contract of a cleared type."""
+        """Step into the contracts that name it, and those that its rules have it clear."""
         table, ledger = self.system.contracts, self.system.ledger
-        members = self.members[self.surviving]
+        members = self._by_rule[~self.system.accounts.failed[self._by_rule]]
         between = np.isin(table.lender, members) & np.isin(table.borrower, members)
-        rows = np.flatnonzero(self.of_cleared_type() & between & (table.notional > 0))
+        ruled = self.of_cleared_type() & between & (table.clearing_house == NO_ONE)
+        rows = np.flatnonzero((ruled | (table.clearing_house == self.house)) & (table.notional > 0))
         if not len(rows):
             return
         lenders, borrowers = table.lender[rows], table.borrower[rows]
         legs = np.append(table.copy(rows, lenders, self.house), table.copy(rows, self.house))
         # The rulebook's margin takes the place of whatever the parties had agreed.
         table.amend(legs, variation_margin=True, grace=self.rules.grace, cure=0.0)
-        table.amend(legs, collateral=UNSECURED, initial_margin=0.0)
+        table.amend(legs, collateral=UNSECURED, initial_margin=0.0, clearing_house=NO_ONE)
         notional = table.notional[rows]
         batch = ledger.batch("novation").resize(rows, -notional).pledge(rows, -table.pledged[rows])
         ledger.commit(batch.resize(legs, np.tile(notional, 2)))

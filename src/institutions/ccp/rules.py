@@ -1,8 +1,8 @@
 """A central counterparty's rulebook."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from institutions.risk.var_kernels import VarMethod
 from instruments.terms import (
@@ -55,10 +55,11 @@ class FundRule(Terms):
 class Rulebook(Terms):
     """Whom and what it clears, and on what terms."""
 
-    members: Annotated[list[PopulationName], BeforeValidator(listed), Field(min_length=1)]
-    """The populations between which it clears."""
-    clears: Annotated[list[ContractName], BeforeValidator(listed), Field(min_length=1)]
-    """The types of derivative that it clears."""
+    members: Annotated[list[PopulationName], BeforeValidator(listed)] = Field([])
+    """The populations between which it clears. It also clears any contract that names it in
+    `cleared_by`, whose parties are then members."""
+    clears: Annotated[list[ContractName], BeforeValidator(listed)] = Field([])
+    """The types of derivative that it clears between those populations."""
     margin: MarginRule = MarginRule()
     fund: FundRule = FundRule()
     assessments: float = Field(1.0, ge=0, le=1000)
@@ -76,3 +77,10 @@ class Rulebook(Terms):
     borrowed_at_opening: bool = False
     """Whether members have borrowed their opening margin and contributions from the rest of the
     world, long term. Otherwise these come out of their cash."""
+
+    @model_validator(mode="after")
+    def _whom_and_what(self) -> Self:
+        if bool(self.members) != bool(self.clears):
+            missing = "clears" if self.members else "members"
+            raise ValueError(f"`members` and `clears` go together: add `{missing}`")
+        return self

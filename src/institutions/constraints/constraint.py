@@ -123,6 +123,12 @@ class Constraint(Part):
         eased = ratio((self.accustomed or 0.0) * numerator, level, 1.0)
         self._easing: Floats | float = np.clip(eased, 0.0, 1.0)
 
+    def name_eased(self, owner: Population[Any], name: str) -> None:
+        level = self.act_below or self.target
+        # A level of 1 that is accustomed only says: keep a share of what you open with.
+        if self.accustomed and level and level != 1:
+            self._name_eased(owner, self._below(owner, level), name)
+
     def refusal(self, problem: str) -> InputError:
         return self._refusal("", problem)
 

@@ -10,6 +10,7 @@ from clearing.columns import ratio, total
 from institutions.parts import Observer
 from institutions.population import Population
 from institutions.strategies.bank_runs import BankRunning
+from institutions.strategies.intermediation import Warehousing
 from instruments.arrays import Floats
 
 _MOST_NAMED = 20
@@ -38,6 +39,30 @@ class CapacityUse(Observer):
 
 def _room(owner: Population[Any]) -> float:
     return float(np.where(owner.active, np.maximum(owner.room(), 0.0), 0.0).sum())
+
+
+class InventoryUse(Observer):
+    """What its members could take on as market makers, and the largest share of it that they did.
+
+    All populations that have this observer count together.
+    """
+
+    type = "inventory_use"
+
+    def start(self, owner: Population[Any]) -> None:
+        self._watched(owner, Warehousing)
+        self._peak = 0.0
+
+    def observe(self, owner: Population[Any]) -> None:
+        if self.peers[-1] is owner:
+            used = (e.used(peer).sum() for peer in self.peers for e in peer.parts_of(Warehousing))
+            self._peak = max(self._peak, float(sum(used)))
+
+    def figures(self, owner: Population[Any]) -> dict[str, float]:
+        capacity = sum(each.capacity for peer in self.peers for each in peer.parts_of(Warehousing))
+        if self.peers[-1] is not owner or not capacity:
+            return {}
+        return {"dealer_capacity": capacity, "dealer_capacity_used": self._peak / capacity}
 
 
 class BrokerLosses(Observer):

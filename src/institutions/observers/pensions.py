@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from clearing.bookkeeping.batch import CASH
 from clearing.columns import total
 from institutions.parts import Observer
 from institutions.population import Population
@@ -19,10 +20,13 @@ class PensionFigures(Observer):
     type = "pension_figures"
 
     def start(self, owner: Population[Any]) -> None:
-        self._owner, self._bond = owner, owner.asset_index(self._watched(owner, BufferKeeping).bond)
+        bond = self._watched(owner, BufferKeeping).bond
+        self._owner, self._bond = owner, owner.asset_index(bond or "cash")
         self._peak_rise = self._scripted_rise = 0.0
 
     def observe(self, owner: Population[Any]) -> None:
+        if self._bond == CASH:
+            return
         view = owner.market_view()
         bond = view.securities[self._bond]
         on_the_curve = bond.value(bond.price, view)
@@ -36,7 +40,7 @@ class PensionFigures(Observer):
             "pension_surplus_at_fundamentals": float(self._surplus_at_fundamentals().sum()),
         }
         # Figures add up over populations, so only the first gives those of the market.
-        if self.peers[0] is owner:
+        if self.peers[0] is owner and self._bond != CASH:
             figures["scripted_yield_rise_bp"] = self._scripted_rise
             figures["peak_yield_rise_bp"] = self._peak_rise
         return figures

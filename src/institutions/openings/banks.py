@@ -6,9 +6,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from clearing.columns import total
-from institutions.openings.contracts import balancing_debt, choose, funders, open_contracts
+from institutions.openings.contracts import balancing_debt, choose, funders
 from institutions.openings.draws import ShareDraw, SizeDraw
 from institutions.openings.repo import RepoFunding
+from institutions.openings.tables import open_contracts
 from institutions.parts import Opening
 from institutions.population import Population
 from instruments.arrays import Floats

@@ -1,15 +1,12 @@
-"""Choosing counterparties, and opening the contracts on opening balance sheets."""
+"""Choosing the counterparties and the debts of drawn balance sheets."""
 
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from clearing.bookkeeping.accounts import OUTSIDE
-from clearing.system import System
 from institutions.population import Population
 from instruments.arrays import Floats, Ints
-from instruments.contracts import Contract
 from instruments.sizes import MOST_CONTRACTS, check_size
 
 
@@ -30,20 +27,6 @@ def choose(
     ]
     chosen = np.array([other for row in picked for other in row], dtype=np.int64)
     return np.repeat(choosers, [len(row) for row in picked]), chosen
-
-
-def open_contracts(
-    system: System,
-    terms: Contract,
-    lenders: ArrayLike,
-    borrowers: ArrayLike,
-    amounts: ArrayLike,
-    **columns: ArrayLike,
-) -> Ints:
-    """Put contracts on the opening balance sheets. Their cash was paid before the run began."""
-    rows = system.contracts.add(terms, lenders, borrowers, **columns)
-    system.ledger.commit(system.ledger.batch("opening").resize(rows, amounts))
-    return rows
 
 
 def balancing_debt(population: Population[Any], capital_ratios: Floats) -> Floats:

@@ -5,10 +5,13 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from clearing.columns import ratio
-from institutions.openings.contracts import balancing_debt, funders, open_contracts
+from clearing.bookkeeping.accounts import OUTSIDE
+from clearing.bookkeeping.ledger import TOLERANCE
+from clearing.columns import ratio, total
+from institutions.openings.contracts import balancing_debt, funders
 from institutions.openings.draws import ShareDraw, SizeDraw
 from institutions.openings.repo import RepoFunding
+from institutions.openings.tables import open_contracts
 from institutions.parts import Opening
 from institutions.population import Population
 from institutions.strategies.leverage import mean_haircut
@@ -89,3 +92,33 @@ class FundBalanceSheet(MoneyFundOpening, Opening):
         shares = balancing_debt(owner, capital * (not terms.residual))
         investors = funders(owner, self.investors)
         open_contracts(owner.system, terms, investors, owner.accounts, shares, drawable=False)
+
+
+class OutsideShares(Opening):
+    """The rest of the world holds shares for the net assets that no other holder has."""
+
+    type = "outside_shares"
+
+    shares: FundShare = FundShare(grace=2.0)
+    """The terms of those shares."""
+    issuers_only: bool = False
+    """Whether to leave out the members that have issued no shares to anybody."""
+
+    def close_books(self, owner: Population[Any]) -> None:
+        system, table = owner.system, owner.system.contracts
+        issued = total(table.borrower, table.notional * table.residual, len(system.accounts))
+        issued, worth = issued[owner.accounts], owner.equity
+        rounding = TOLERANCE * owner.assets
+        if lines := [
+            f"{system.accounts.names[owner.accounts[i]]} has net assets of {worth[i]:.6g}, and its "
+            f"listed shares come to {issued[i]:.6g}"
+            for i in np.flatnonzero((issued > 0) & (issued > worth + rounding))[:10]
+        ]:
+            raise self._refusal("", f"{'; '.join(lines)}: lower those, or add to what it holds")
+        rest = (worth - issued > rounding) & ((issued > 0) | (not self.issuers_only))
+        self._issued = float((worth - issued)[rest].sum())
+        open_contracts(system, self.shares, OUTSIDE, owner.accounts[rest], (worth - issued)[rest])
+
+    def assumptions(self, owner: Population[Any]) -> list[str]:
+        said = f"Shares in {owner.key} that no listed institution holds belong to outside investors"
+        return [f"{said} ({self._issued:,.6g})."] * bool(self._issued)

@@ -7,9 +7,10 @@ from pydantic import Field
 
 from clearing.bookkeeping.accounts import OUTSIDE
 from clearing.market_data.sensitivities import deltas
-from institutions.openings.contracts import funders, open_contracts
+from institutions.openings.contracts import funders
 from institutions.openings.draws import ShareDraw, SizeDraw
 from institutions.openings.repo import RepoFunding
+from institutions.openings.tables import open_contracts
 from institutions.parts import Opening
 from institutions.population import Population
 from institutions.strategies.collateral_buffer import BufferKeeping
@@ -50,8 +51,9 @@ class PensionBalanceSheet(PensionOpening, Opening):
     repo: RepoFunding | None = None
 
     def open_borrowing(self, owner: Population[Any]) -> None:
-        if not (buffers := owner.parts_of(BufferKeeping)):
-            raise self._refusal("", f"it needs a strategy of type {BufferKeeping.type}: add one")
+        if not (buffers := owner.parts_of(BufferKeeping)) or buffers[0].bond is None:
+            needed = f"a strategy of type {BufferKeeping.type}, with a `bond`"
+            raise self._refusal("", f"it needs {needed}: add one")
         ledger, other = owner.system.ledger, owner.asset_index(self.other_assets)
         liabilities = self._open_hedge(owner, buffers[0].bond)
         room = buffers[0].beyond_aim(owner)

@@ -9,6 +9,7 @@ from clearing.columns import ratio
 from clearing.credit.collateral import lending_values
 from institutions.openings.contracts import choose
 from institutions.openings.draws import ShareDraw
+from institutions.openings.tables import pledge
 from institutions.parts import Opening
 from institutions.population import Population
 from instruments.arrays import Floats
@@ -60,7 +61,8 @@ class RepoFunding(Terms):
             table.amend(rows, matures=first_maturity[held])
             pledged = (units * split)[held]
             debt = pledged * lending_values(table, rows, ledger.prices)
-            ledger.commit(ledger.batch("opening").resize(rows, debt).pledge(rows, pledged))
+            ledger.commit(ledger.batch("opening").resize(rows, debt))
+            pledge(system, rows, pledged)
 
 
 class RepoLines(RepoFunding, Opening):

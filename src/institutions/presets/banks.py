@@ -9,7 +9,7 @@ from institutions.authorities.administrator import CollateralUnwinding, Unwind
 from institutions.constraints.cash import CashRatio
 from institutions.constraints.leverage import LeverageRatio
 from institutions.constraints.var import VarLimit
-from institutions.observers.markets import BrokerLosses, CapacityUse
+from institutions.observers.markets import BrokerLosses, CapacityUse, InventoryUse
 from institutions.openings.banks import BankBalanceSheet, BankOpening, CapitalRatio
 from institutions.openings.draws import ShareDraw
 from institutions.openings.repo import RepoFunding, RepoLines
@@ -22,6 +22,12 @@ from institutions.settings import MakerSettings, SingleSettings, TakerSettings
 from institutions.strategies.cash_management import CashManagement
 from institutions.strategies.credit_limits import LimitedLending
 from institutions.strategies.hedging import ClientHedging
+from institutions.strategies.intermediation import (
+    InventoryLimit,
+    RepoLimit,
+    RepoRationing,
+    Warehousing,
+)
 from institutions.strategies.lending import Hoarding, InterbankLending
 from institutions.strategies.leverage import LeverageTargeting
 from institutions.strategies.market_making import MarketMaking
@@ -88,6 +94,10 @@ class BankSettings(TakerSettings):
     hoarding: Hoarding | None = Hoarding()
     line_limit: Amount = 0.03
     """The most that it will have lent to one borrower by new lending, as a share of its assets."""
+    repo_limit: RepoLimit | None = None
+    """With one, it lends on its repo lines out of its own cash, and refuses repo beyond it."""
+    market_making: InventoryLimit | None = None
+    """With one, it makes markets in the assets that have a `depth`."""
     liquidation: Liquidation = Liquidation()
     accustomed: Share | None = None
     """Eases the limits of a bank that opens near or past them, so that real balance sheets rest
@@ -117,6 +127,9 @@ class Banks(Preset):
             "deleveraging": settings.deleveraging.as_constraint()
             if settings.deleveraging
             else None,
+            "repo_rationing": if_set(RepoRationing, settings.repo_limit),
+            "warehousing": if_set(Warehousing, settings.market_making),
+            "inventory_use": if_set(InventoryUse, settings.market_making),
         }
         if settings.fail_below:
             parts["minimum_capital"] = from_settings(LeverageRatio, fail_below=settings.fail_below)

@@ -1,11 +1,12 @@
-"""Hedge funds, money funds and pension funds."""
+"""Hedge funds, money funds, open-ended funds, pension funds and insurers."""
 
 from collections.abc import Mapping
+from typing import Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from institutions.authorities.administrator import CollateralUnwinding, Unwind
-from institutions.constraints.cash import RedemptionCover
+from institutions.constraints.cash import CashRatio, RedemptionCover
 from institutions.constraints.var import VarLimit
 from institutions.observers.pensions import PensionFigures
 from institutions.openings.funds import (
@@ -13,6 +14,7 @@ from institutions.openings.funds import (
     HedgeFundOpening,
     LeveragedPortfolio,
     MoneyFundOpening,
+    OutsideShares,
 )
 from institutions.openings.pensions import PensionBalanceSheet, PensionOpening
 from institutions.openings.repo import RepoFunding, RepoLines
@@ -25,8 +27,10 @@ from institutions.strategies.cash_management import CashManagement
 from institutions.strategies.collateral_buffer import BufferKeeping, CollateralBuffer
 from institutions.strategies.lending import MoneyMarketLending
 from institutions.strategies.leverage import LeverageTarget, LeverageTargeting
+from institutions.strategies.saving import OutsideRedemptions
 from institutions.strategies.sponsors import Sponsor
-from instruments.terms import AssetName, ListedAssetName, Range, Share
+from instruments.fund_shares import FundShare
+from instruments.terms import AssetName, ListedAssetName, Range, Share, Terms
 
 
 class HedgeFundSettings(TakerSettings):
@@ -89,10 +93,11 @@ class MoneyFunds(Preset):
 
 
 class PensionFundSettings(TakerSettings):
-    bond: ListedAssetName
-    """The long bond with which it hedges."""
-    other_assets: AssetName
-    """What the scheme holds outside the hedge, and turns into cash for top-ups. It has no venue."""
+    bond: ListedAssetName | None = None
+    """The long bond with which it hedges. By default, whatever bonds it holds."""
+    other_assets: AssetName | None = None
+    """What the scheme holds outside the hedge, and turns into cash for top-ups. It has no venue.
+    Without it the scheme is outside the system, and its top-ups are new capital."""
     top_up_steps: Range = Field([5.0, 10.0])
     """Steps from asking for a top-up to getting it: drawn between these for each, and rounded."""
     buffer: CollateralBuffer = CollateralBuffer()
@@ -100,6 +105,13 @@ class PensionFundSettings(TakerSettings):
     repo: RepoFunding | None = None
     """With `opening`, it borrows as much as its buffer allows."""
     liquidation: Liquidation = Liquidation()
+
+    @model_validator(mode="after")
+    def _can_be_drawn(self) -> Self:
+        for key in ("bond", "other_assets") if self.opening else ():
+            if getattr(self, key) is None:
+                raise ValueError(f"`opening` needs `{key}`: add it")
+        return self
 
 
 class PensionFunds(Preset):
@@ -128,4 +140,71 @@ class PensionFunds(Preset):
             "cash_management": CashManagement(),
             "collateral_buffer": from_settings(BufferKeeping, settings.buffer, bond=settings.bond),
             "sponsor": from_settings(Sponsor, asset=other, steps=settings.top_up_steps),
+        }
+
+
+class CashBuffer(Terms):
+    """Cash that it restores by its pecking order, once calls or redemptions have drained it."""
+
+    kept: Share = 0.5
+    """The share of its opening ratio of cash to assets that it keeps."""
+    pace: Share = 0.25
+    """The share of any gap that it closes in a step."""
+
+    def as_constraint(self) -> CashRatio | None:
+        terms = {"act_below": 1.0, "accustomed": self.kept, "pace": self.pace}
+        return from_settings(CashRatio, **terms) if self.kept else None
+
+
+class OpenEndedFundSettings(TakerSettings):
+    shares: FundShare = FundShare(grace=2.0)
+    """The terms of the shares that outside investors hold."""
+    cash_buffer: CashBuffer = CashBuffer()
+    liquidation: Liquidation = Liquidation()
+
+
+class OpenEndedFunds(Preset):
+    """Hold securities for investors who redeem after losses, and sell to pay them.
+
+    Outside investors hold whatever shares no institution does.
+    """
+
+    type = "open_ended_fund"
+    Settings = OpenEndedFundSettings
+    made_of = (OutsideRedemptions,)
+    systemic = True
+    usual_order = BORROW_THEN_SELL
+
+    @classmethod
+    def parts(cls, settings: OpenEndedFundSettings) -> Mapping[str, Part | None]:
+        return {
+            **super().parts(settings),
+            "outside_shares": from_settings(OutsideShares, shares=settings.shares),
+            "cash_buffer": settings.cash_buffer.as_constraint(),
+            "redemption_cover": from_settings(RedemptionCover, act_below=0.0),
+        }
+
+
+class InsurerSettings(TakerSettings):
+    cash_buffer: CashBuffer = CashBuffer()
+    liquidation: Liquidation = Liquidation()
+
+
+class Insurers(Preset):
+    """Hold bonds against long promises, and sell only for want of cash.
+
+    A fall in prices does not make one shed assets. It meets margin calls from cash, fund shares
+    and repo first, and repays that repo when the cash comes back.
+    """
+
+    type = "insurer"
+    Settings = InsurerSettings
+    systemic = True
+    usual_order = BORROW_THEN_SELL
+
+    @classmethod
+    def parts(cls, settings: InsurerSettings) -> Mapping[str, Part | None]:
+        return {
+            "cash_buffer": settings.cash_buffer.as_constraint(),
+            "cash_management": CashManagement(borrows=False),
         }

@@ -14,7 +14,7 @@ from institutions.population import Population
 from institutions.resolver.intentions import Intentions
 from institutions.strategies.sponsors import Sponsor
 from institutions.strategy import CoreStrategy
-from instruments.arrays import Floats, read_only
+from instruments.arrays import Floats, Ints, read_only
 from instruments.margin_accounts import VariationMargin
 from instruments.terms import ListedAssetName, Share, Terms
 from instruments.view import MarketView
@@ -27,9 +27,9 @@ class Cover(NamedTuple):
     """Cash, fund shares and the lending value of securities, less secured debt and margin due."""
     needed: Floats
     """What the buffer's rise in yields would take of that."""
-    freed: float
+    freed: Floats | float
     """What selling bonds worth 1 adds to the spare collateral: their haircut."""
-    relieved: float
+    relieved: Floats | float
     """What it takes off the collateral needed."""
 
 
@@ -37,24 +37,19 @@ class CollateralBuffer(Terms):
     """What a fund keeps in hand to meet calls."""
 
     basis_points: float = Field(250.0, ge=0, le=5000)
-    """The rise in the bond's yield whose calls it means to be able to meet without selling."""
+    """The rise in yields whose calls it means to be able to meet without selling."""
     extra: ShareDraw = ShareDraw(low=0.1, high=0.4)
     """What it aims to hold on top, as a share of the collateral that this rise would take."""
     sells_below: Share = 0.5
     """It sells bonds while it has less than this share of that collateral."""
     pace: Share = 0.25
     """What it then sells in a step, as a share of the sale that would restore the buffer."""
-
-    def cover(self, fund: Population[Any], bond: int) -> Cover:
-        """At the best guess at today's prices, which margin calls will catch up with."""
-        market = fund.system.market
-        now = replace(market.view(), prices=read_only(market.references))
-        curve = now.implied_curve(bond).shifted(self.basis_points * BASIS_POINT)
-        security, prices = now.securities[bond], now.prices.copy()
-        prices[bond] = security.value(security.price, replace(now, curve=curve))
-        spare, stressed = _spare(fund, now), _spare(fund, replace(now, prices=read_only(prices)))
-        haircut, fall = float(now.haircuts[bond]), float(1 - prices[bond] / now.prices[bond])
-        return Cover(spare, np.maximum(spare - stressed, 0.0), haircut, (1 - haircut) * fall)
+    accustomed: Share | None = None
+    """Lowers a member's buffer to at most this share of the one that it opens with, so that real
+    balance sheets rest until they are shocked."""
+    opens_full: bool = False
+    """Whether a member that would open with less than it aims for is first given the cash that it
+    lacks. This tries a larger buffer on given balance sheets."""
 
     def sales(self, cover: Cover) -> Floats:
         """The value of bonds to sell in this step."""
@@ -63,46 +58,100 @@ class CollateralBuffer(Terms):
 
 
 class BufferKeeping(CollateralBuffer, CoreStrategy):
-    """Keeps collateral spare against a rise in a bond's yield.
+    """Keeps collateral spare against a rise in yields.
 
     When that runs short it asks its `sponsor`, if it has one, and it sells bonds meanwhile.
     """
 
     type = "collateral_buffer"
 
-    bond: ListedAssetName
-    """The long bond with which it hedges."""
+    bond: ListedAssetName | None = None
+    """The long bond with which it hedges. By default, whatever bonds it holds, and no other
+    security then counts as collateral."""
 
     def open_assets(self, owner: Population[Any]) -> None:
-        view, self._bond = owner.market_view(), owner.asset_index(self.bond)
         self._aim = 1 + self.extra.draw(owner.stream("buffer"), len(owner))
-        bond, higher = view.securities[self._bond], replace(view, curve=view.curve.shifted(0.01))
-        if bond.value(bond.price, higher) >= bond.value(bond.price, view):
+        self._easing: Floats | float = 1.0
+        self._bonds = np.flatnonzero(_falls(owner.market_view(), 0.01) > 0)
+        self._bond = None if self.bond is None else owner.asset_index(self.bond)
+        if self._bond is not None and self._bond not in self._bonds:
             raise self._refusal("bond", f"{self.bond} does not fall as yields rise: name a bond")
+
+    def close_books(self, owner: Population[Any]) -> None:
+        if self.opens_full:
+            owner.endow("cash", np.maximum(-self.beyond_aim(owner), 0.0))
+
+    def start(self, owner: Population[Any]) -> None:
+        if self.accustomed is None:
+            return
+        cover = self.cover(owner)
+        self._easing = np.clip(ratio(self.accustomed * cover.spare, cover.needed, 1.0), 0.0, 1.0)
+        self._name_eased(owner, cover.spare < cover.needed, f"{self.basis_points:g}bp buffer")
 
     def beyond_aim(self, owner: Population[Any]) -> Floats:
         """The spare collateral that each has beyond what it aims to hold."""
-        cover = self.cover(owner, self._bond)
+        cover = self.cover(owner)
         return cover.spare - self._aim * cover.needed
 
+    def cover(self, fund: Population[Any]) -> Cover:
+        """At the best guess at today's prices, which margin calls will catch up with."""
+        market, rise = fund.system.market, self.basis_points * BASIS_POINT
+        now = replace(market.view(), prices=read_only(market.references))
+        freed: Floats | float
+        relieved: Floats | float
+        if (bond := self._bond) is None:
+            falls, usable, mix = _falls(now, rise), self._bonds, self._mix(fund)
+            after = replace(now, prices=read_only(now.prices * (1 - falls)))
+            after = replace(after, curve=now.curve.shifted(rise))
+            freed = (mix * now.haircuts).sum(axis=1)
+            relieved = (mix * (1 - now.haircuts) * falls).sum(axis=1)
+        else:
+            curve = now.implied_curve(bond).shifted(rise)
+            security, prices = now.securities[bond], now.prices.copy()
+            prices[bond] = security.value(security.price, replace(now, curve=curve))
+            after, usable = replace(now, prices=read_only(prices)), fund.system.exchange.listed
+            freed = float(now.haircuts[bond])
+            relieved = (1 - freed) * float(1 - prices[bond] / now.prices[bond])
+        spare, stressed = _spare(fund, now, usable), _spare(fund, after, usable)
+        needed = self._easing * np.maximum(spare - stressed, 0.0)
+        return Cover(spare, needed, freed, self._easing * relieved)
+
     def state_intentions(self, owner: Population[Any], intentions: Intentions) -> None:
-        cover, market = self.cover(owner, self._bond), owner.system.market
+        cover, market = self.cover(owner), owner.system.market
         for sponsor in owner.parts_of(Sponsor):
             coming = sponsor.sponsorship.coming()
             left = sponsor.sponsorship.reserves() - coming
             asked = np.minimum(self._aim * cover.needed - cover.spare - coming, left)
             short = cover.spare + coming < cover.needed
             sponsor.sponsorship.request(asked * short, "its buffer is short")
-        values = np.zeros((len(owner), len(market.names)))
         # Sales are reckoned at today's prices, and the resolver counts at the last close.
-        marks = ratio(market.prices, market.references)[self._bond]
-        values[:, self._bond] = self.sales(cover) * marks
+        marks = ratio(market.prices, market.references)
+        values = self.sales(cover)[:, None] * marks * self._mix(owner)
         intentions.shed(values, "to restore its buffer")
 
+    def _mix(self, fund: Population[Any]) -> Floats:
+        """How each member divides a sale among the assets."""
+        mix = np.zeros((len(fund), len(fund.system.market.names)))
+        if self._bond is not None:
+            mix[:, self._bond] = 1.0
+            return mix
+        mix[:, self._bonds] = np.maximum(fund.tradable[:, self._bonds], 0.0)
+        return ratio(mix, mix.sum(axis=1)[:, None])
 
-def _spare(fund: Population[Any], market: MarketView) -> Floats:
+
+def _falls(market: MarketView, rise: float) -> Floats:
+    """The share of its value that each asset would lose if the whole curve rose."""
+    higher = replace(market, curve=market.curve.shifted(rise))
+    before, after = (
+        np.array([each.value(each.price, view) for each in market.securities])
+        for view in (market, higher)
+    )
+    return 1 - ratio(after, before, 1.0)
+
+
+def _spare(fund: Population[Any], market: MarketView, collateral: Ints) -> Floats:
     system, table = fund.system, fund.system.contracts
-    count, usable = len(system.accounts), np.append(CASH, system.exchange.listed)
+    count, usable = len(system.accounts), np.append(CASH, collateral)
     lending = (market.prices * (1 - market.haircuts))[usable]
     secured = table.funded & (table.collateral != UNSECURED)
     in_funds = np.array([kind.residual or kind.fund_share for kind in table.types])[table.kind]

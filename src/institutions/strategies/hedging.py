@@ -9,7 +9,7 @@ from clearing.bookkeeping.accounts import OUTSIDE, Permission
 from clearing.bookkeeping.batch import CASH
 from clearing.bookkeeping.ledger import DUST
 from clearing.columns import ratio
-from institutions.openings.contracts import open_contracts
+from institutions.openings.tables import open_contracts
 from institutions.policies.credit_line import CreditLine
 from institutions.population import Population
 from institutions.settings import SharePerMember

@@ -88,13 +88,20 @@ class MoneyMarketLending(CoreStrategy):
     """Below this share of assets, net of redemptions, it stops lending and calls loans in."""
     max_recall: Share = 0.05
     """The share of its assets that it recalls in a step, beyond what redemptions force."""
+    accustomed: Share | None = None
+    """Lowers a member's minimum to at most this share of its opening ratio of cash."""
 
     def start(self, owner: Population[Any]) -> None:
         self._loans, table = Loans(owner), owner.system.contracts
+        self._minimum: Floats | float = self.minimum_cash
         if not np.isin(np.append(table.lender, table.borrower), owner.accounts).any():
             self._warn_of_no_effect(owner, "nobody has a line from it: name it as a lender")
         short = owner.spare_cash < (1 - 1e-9) * self.minimum_cash * owner.assets
-        if np.any(short & (self._loans.available() > 0)):
+        if self.accustomed is not None:
+            usual = self.accustomed * ratio(owner.spare_cash, owner.assets)
+            self._minimum = np.minimum(self.minimum_cash, usual)
+            self._name_eased(owner, short, "minimum_cash")
+        elif np.any(short & (self._loans.available() > 0)):
             owner.system.journal.warn(
                 f"{owner.key} opens below its minimum_cash, so it calls loans in with no shock"
             )
@@ -104,11 +111,11 @@ class MoneyMarketLending(CoreStrategy):
             return
         assets, cash = owner.assets, owner.spare_cash + self._loans.coming() - owner.least_cash()
         most = np.maximum(self.max_recall * assets, -cash)
-        if np.any((wanted := np.minimum(self.minimum_cash * assets - cash, most)) > 0):
+        if np.any((wanted := np.minimum(self._minimum * assets - cash, most)) > 0):
             self._loans.ask(wanted)
 
     def state_intentions(self, owner: Population[Any], intentions: Intentions) -> None:
-        intentions.keep_cash(owner.least_cash() + self.minimum_cash * owner.assets, borrow=False)
+        intentions.keep_cash(owner.least_cash() + self._minimum * owner.assets, borrow=False)
         intentions.offer_cash()
 
 

@@ -26,11 +26,14 @@ class Saving(CoreStrategy):
     """The share of the gap to its wanted balance that it closes in a step."""
 
     def start(self, owner: Population[Any]) -> None:
-        self._owner, self._rows = owner, owner.claims
+        self._owner, self._rows = owner, self._savings(owner)
         if not len(self._rows):
             self._warn_of_no_effect(owner, "it opens with no deposits or shares")
         self._opening = owner.system.contracts.notional[self._rows]
         self._taken = np.zeros(len(self._rows))
+
+    def _savings(self, owner: Population[Any]) -> Ints:
+        return owner.claims
 
     def flight(self, rows: Ints) -> Floats:
         """The share of each opening balance that it now wants out."""
@@ -140,3 +143,34 @@ class FundFlight(Saving):
         exposure = ratio(ratio(lent, assets), ratio(lent.sum(), assets.sum()), 1.0)
         alarm = (fall + self._alarm) * (1 + self.discernment * (exposure - 1))
         return np.minimum(self.sensitivity * alarm, self.most)
+
+
+class OutsideRedemptions(Saving):
+    """Has the rest of the world redeem its shares in this fund, as their value falls."""
+
+    type = "outside_redemptions"
+    reason = "investors are redeeming after losses"
+
+    pace: Share = 0.2
+    sensitivity: Amount = 1.0
+    """The share of their opening holding that they redeem, for each unit of the deepest fall in a
+    share's value: at 1, a fall of 5% brings redemptions of 5%."""
+    tolerance: Share = 0.0025
+    """The fall that they ignore."""
+
+    def _savings(self, owner: Population[Any]) -> Ints:
+        table, rows = owner.system.contracts, owner.system.graph.debts_of(owner.accounts)
+        rows = np.extract(table.residual[rows] & (table.lender[rows] == OUTSIDE), rows)
+        self._high, self._deepest = table.price[rows], np.zeros(len(rows))
+        return rows
+
+    def _warn_of_no_effect(self, owner: Population[Any], why: str) -> None:
+        if self._is_written:
+            super()._warn_of_no_effect(owner, "the rest of the world holds none of its shares")
+
+    def flight(self, rows: Ints) -> Floats:
+        values = self._owner.system.contracts.price[rows]
+        self._high = np.maximum(self._high, values)
+        fall = 1 - ratio(values, self._high, 1.0) - self.tolerance
+        self._deepest = np.maximum(self._deepest, fall)
+        return np.minimum(self.sensitivity * self._deepest, 1.0)

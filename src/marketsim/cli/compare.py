@@ -20,7 +20,7 @@ _MOST_ROWS = 40
 
 
 def compare(
-    a: Annotated[Path, typer.Argument(metavar="DIR", help="A: the baseline run or sweep.")],
+    a: Annotated[Path, typer.Argument(metavar="DIR", help="A: the baseline run, sweep or system.")],
     b: Annotated[Path, typer.Argument(metavar="DIR", help="B: the one to compare with it.")],
     everything: Annotated[
         bool, typer.Option("--all", help="Print every figure, setting and point.")

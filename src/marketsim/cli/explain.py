@@ -23,7 +23,9 @@ _STEPS_SHOWN = 12
 
 
 def explain(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")],
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="A run's folder, or a system's tables to run.")
+    ],
     institution: Annotated[
         str | None, typer.Argument(help="Without one, explain the system's loss.")
     ] = None,
@@ -39,10 +41,10 @@ def explain(
 ) -> None:
     """Say why an institution failed, or split the loss by channel."""
     from marketsim.experiments import explanation
+    from marketsim.experiments.replay import result_of
     from marketsim.results.adjusted_accounts import AdjustedAccounts
-    from marketsim.run_result import load
 
-    result = load(folder)
+    result = result_of(folder)
     if result.summary.get("diverged"):
         warn(["the run diverged, so its last amounts mean nothing"])
     if institution is None:

@@ -11,7 +11,11 @@ if TYPE_CHECKING:
     from marketsim.inputs.options import ReadOptions
 
 ScenarioArgument = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A name from `marketsim list`, or a TOML file.")
+    str,
+    typer.Argument(
+        metavar="SCENARIO",
+        help="A name from `marketsim list`, a TOML file, or a system's workbook or folder.",
+    ),
 ]
 SetOption = Annotated[
     list[str] | None,

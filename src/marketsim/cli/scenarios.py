@@ -19,7 +19,7 @@ from marketsim.cli.options import (
     ScenarioArgument,
     SetOption,
 )
-from marketsim.cli.terminal import progress, say, table, warn
+from marketsim.cli.terminal import print_assumptions, progress, say, table, warn
 from marketsim.formatting import plural
 
 
@@ -50,7 +50,7 @@ def show(
     loaded = Scenario.load(scenario)
     plan = loaded.plan
     if everything:
-        for key, value in flattened(plan.document()):
+        for key, value in flattened({k: v for k, v in plan.document().items() if k != "system"}):
             shown = json.dumps(value, ensure_ascii=False)
             print(f"# {key} is not set" if value is None else f"{key} = {shown}")
         for name, composition in plan.compositions.items():
@@ -105,6 +105,7 @@ def run(
     """Run a scenario, print what happened, and save its tables."""
     from marketsim.cli.run_summary import print_run
     from marketsim.inputs.stored import INPUTS_FILE
+    from marketsim.inputs.system.positions import POSITIONS_FILE
     from marketsim.results.tables import SCHEMAS
     from marketsim.run_result import earlier_run, require_same_run, run_files
     from marketsim.scenario.scenario import Scenario
@@ -116,6 +117,7 @@ def run(
     folder = out or _unused(Path("runs") / f"{loaded.name}-seed-{seed}")
     files = run_files(SCHEMAS if plan.settings.record == "all" else (), not no_report)
     files += [INPUTS_FILE] * (plan.given is not None)
+    files += [POSITIONS_FILE] * (plan.system is not None)
     earlier = earlier_run(folder.expanduser(), files, loaded._inputs, overwrite)
     if not overwrite:
         require_same_run(folder, earlier, plan.document(), seed)
@@ -151,7 +153,7 @@ def new(
 
 
 def check(
-    file: Annotated[str, typer.Argument(help="A TOML file, or a scenario's name.")],
+    file: Annotated[str, typer.Argument(help="A TOML file, a system's tables, or a name.")],
     settings: SetOption = None,
 ) -> None:
     """Validate a scenario without running it."""
@@ -159,8 +161,11 @@ def check(
     from marketsim.simulation import Simulation
 
     scenario = Scenario.load(file).set(options.settings(settings), label="--set")
-    plan, system = scenario.plan, Simulation(scenario).system
+    plan, simulation = scenario.plan, Simulation(scenario)
+    system = simulation.system
     warn(event.reason for event in system.journal.events if event.kind == "warning")
+    if plan.system is not None:
+        print_assumptions(simulation._record.assumptions)
     counts = (
         plural(len(system.accounts) - 1, "institution"),
         plural(len(plan.assets), "asset"),

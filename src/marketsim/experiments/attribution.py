@@ -2,11 +2,8 @@
 
 import itertools
 import math
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
 
 import polars as pl
 
@@ -14,13 +11,11 @@ from instruments.errors import InputError
 from marketsim.experiments.design import Design
 from marketsim.experiments.dispatch import open_pool, run_all
 from marketsim.experiments.job import Job, Outcome, changed_versions, decisive_versions
+from marketsim.experiments.replay import Run, replay_of, result_of
 from marketsim.formatting import brief
 from marketsim.report.reported import summary_html
 from marketsim.results.manifest import library_versions
-from marketsim.run_result import Result, load
-from marketsim.scenario.packages import require
-from marketsim.scenario.plugins import Plugin
-from marketsim.scenario.scenario import Scenario
+from marketsim.run_result import Result
 from marketsim.simulation import Progress
 
 SHOCK = "shock"
@@ -55,7 +50,7 @@ class Attribution:
 
 
 def attribute_losses(
-    result: Result | str | os.PathLike[str],
+    result: Run,
     *,
     trust_plugins: bool = False,
     workers: int | None = None,
@@ -67,14 +62,14 @@ def attribute_losses(
     The shock's part is the loss with every channel off, and each channel's is its Shapley value.
     Replaying a saved run executes the plug-in files that it names, and so needs `trust_plugins`.
     """
-    result = result if isinstance(result, Result) else load(result)
+    result = result_of(result)
     if not has_shock(result):
         raise InputError(f"{result.name}: {NO_SHOCK}")
     switches: dict[str, bool] = result.manifest.scenario["channels"]
     channels = [name for name, on in switches.items() if on]
     grid = {f"channels.{name}": [True, False] for name in channels}
     job = Job(
-        _replay(result, trust_plugins),
+        replay_of(result, trust_plugins),
         Design(grid | {"shocks": [True, False]}),
         range(result.seed, result.seed + 1),
     )
@@ -142,48 +137,6 @@ def _loss(shocked: Outcome, calm: Outcome) -> float:
 
 def _figure(outcome: Outcome, name: str) -> float:
     return float(outcome.summary[name] or 0.0)
-
-
-def _replay(result: Result, trust_plugins: bool) -> Scenario:
-    if result._source is not None:
-        return result._source
-    files = [file.path for file in result.manifest.plugins]
-    if files and not trust_plugins:
-        raise InputError(
-            f"{result.name}: a replay would execute its plug-in files ({', '.join(files)}): if you "
-            "trust them, pass --trust-plugins (trust_plugins=True in Python)"
-        )
-    for file in result.manifest.plugins:
-        if Plugin.read(Path(file.path)).digest != file.sha256:
-            raise InputError(f"{file.path}: has changed since the run: restore it, or run again")
-    require(result.manifest.packages, "this machine", "install the one that ran, or run again")
-    # A saved scenario is whole. A parent could only bring in plug-ins that were not declared.
-    scenario = Scenario(
-        _literal(result.scenario) | {"plugins": files, "extends": None},
-        name=f"the scenario saved with {result.name}",
-        banks=result.banks,
-    )
-    try:
-        _ = scenario.plan
-    except InputError as error:
-        made_by = result.manifest.versions.get("marketsim")
-        mend = (
-            "If the run had `parts` from Python, pass the result itself to attribute_losses, or "
-            "move them to a plug-in file"
-            if made_by == library_versions()["marketsim"]
-            else f"The run was made by marketsim {made_by}: explain it with that version"
-        )
-        raise InputError(f"{error}\n{mend}") from None
-    return scenario
-
-
-def _literal(value: Any) -> Any:
-    """Keep text that begins with $ from being read as a parameter."""
-    if isinstance(value, dict):
-        return {key: _literal(each) for key, each in value.items()}
-    if isinstance(value, list):
-        return [_literal(each) for each in value]
-    return f"${value}" if isinstance(value, str) and value.startswith("$") else value
 
 
 def _require_same(result: Result, replayed: Outcome) -> None:

@@ -1,7 +1,7 @@
 """Comparing two runs, or two sweeps paired by seed."""
 
 import json
-import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ import polars as pl
 
 from instruments.errors import InputError
 from marketsim.experiments.comparison_result import Comparison
+from marketsim.experiments.replay import Run, result_of
 from marketsim.experiments.sweep_result import Sweep, load_sweep
 from marketsim.results import intervals
 from marketsim.results.comparison_data import LENGTH
@@ -18,15 +19,18 @@ from marketsim.results.folder import SWEEP_FILE
 from marketsim.results.manifest import Manifest
 from marketsim.results.summary import COSTS, is_own
 from marketsim.results.sweep_data import SweepManifest
-from marketsim.run_result import Result, load
+from marketsim.run_result import Result
 from marketsim.scenario.layers import flattened
 
-Subject = Result | Sweep | str | os.PathLike[str]
+Subject = Run | Sweep
 _ROW = "\0row"
 
 
 def compare(a: Subject, b: Subject) -> Comparison:
-    """Compare two runs or two sweeps, each given as an object or as its folder."""
+    """Compare two runs or two sweeps, each given as an object or as its folder.
+
+    A system in tables is run first, with seed 0.
+    """
     one, other = _open(a), _open(b)
     if isinstance(one, Result) and isinstance(other, Result):
         return _compare_runs(one, other)
@@ -38,11 +42,9 @@ def compare(a: Subject, b: Subject) -> Comparison:
 def _open(subject: Subject) -> Result | Sweep:
     if isinstance(subject, Result | Sweep):
         return subject
-    return (
-        load_sweep(subject)
-        if (Path(subject).expanduser() / SWEEP_FILE).is_file()
-        else load(subject)
-    )
+    if not isinstance(subject, Mapping) and (Path(subject).expanduser() / SWEEP_FILE).is_file():
+        return load_sweep(subject)
+    return result_of(subject)
 
 
 def _compare_runs(a: Result, b: Result) -> Comparison:
@@ -162,8 +164,8 @@ def _outcomes(pairs: pl.DataFrame, keys: list[str], figures: list[str]) -> pl.Da
 def _settings(manifest: Manifest | SweepManifest) -> dict[str, Any]:
     # An empty table is no setting: what the other side has in it is listed by name.
     scenario = {key: value for key, value in flattened(manifest.scenario) if value != {}}
-    if digest := scenario.get("tables.digest"):
-        scenario["tables.digest"] = str(digest)[:12]
+    for key in scenario.keys() & {"tables.digest", "system.digest"}:
+        scenario[key] = scenario[key] and str(scenario[key])[:12]
     return {
         **manifest.params,
         **scenario,

@@ -1,16 +1,15 @@
 """What happened to one institution, and where its equity went."""
 
-import os
 from dataclasses import dataclass
 
 import polars as pl
 
 from instruments.errors import InputError, unknown
+from marketsim.experiments.replay import Run, result_of
 from marketsim.formatting import brief
 from marketsim.report.reported import summary_html
 from marketsim.results.adjusted_accounts import NOT_LOSSES, AdjustedAccounts
 from marketsim.results.manifest import FailedInstitution
-from marketsim.run_result import Result, load
 
 
 @dataclass(frozen=True)
@@ -38,9 +37,9 @@ class Explanation:
         return summary_html(self.institution, f"It {fate}. Its equity went {equity}.", self.losses)
 
 
-def explain(result: Result | str | os.PathLike[str], institution: str) -> Explanation:
-    """Trace an institution through a run, given as a result or as its folder."""
-    result = result if isinstance(result, Result) else load(result)
+def explain(result: Run, institution: str) -> Explanation:
+    """Trace an institution through a run, given as a result, its folder, or a system's tables."""
+    result = result_of(result)
     mine = pl.col("institution") == institution
     accounts = AdjustedAccounts(result)
     sheets = accounts.sheets()

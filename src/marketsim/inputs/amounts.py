@@ -18,6 +18,7 @@ _MONEY = (
     "the column holds money; write the amount itself "
     "(for shares there are --cash-share, --short-term-share and --price-shock)"
 )
+_BASIS_POINTS = ("bp", "bps", "basispoints")
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -84,6 +85,8 @@ class Block:
         percent = self.percent | (headed & (kinds == Cell.NUMBER))
         self.fault(percent & ~is_share, lambda text: f"{text} is a percentage, but {expected}")
         values = np.where(percent, np.where(is_share, self.values / 100, np.nan), self.values)
+        in_points = np.array([key(unit) in _BASIS_POINTS for unit in units]) & is_share
+        values = np.where(in_points & ~percent, values / 1e4, values)
         # A column that is read as two of ours must suit the one that has no sign.
         once = [i for i in signed if self.columns.count(i) == 1]
         negative = (values < 0) & ~np.isin(self.columns, once)

@@ -134,6 +134,14 @@ class Reading:
                 f"--matrix-rows {self.options.matrix_rows}: no exposures were given as a matrix; "
                 "leave the option out. To turn a list round, swap its headings lender and borrower"
             )
+        self.compare_units()
+        for path, book in self._workbooks.items():
+            left = [sheet for sheet in book.sheets if (path, sheet) not in self._sheets_read]
+            if left:
+                self.diagnostics.assume(f"{book.name}: sheets not used: {listed(left)}.")
+        self.diagnostics.raise_faults()
+
+    def compare_units(self) -> None:
         if len(self.currencies) > 1:
             seen = "; ".join(f"{sign} in {place}" for sign, place in self.currencies.items())
             self.diagnostics.fault(f"amounts are in different currencies ({seen}): convert to one")
@@ -142,11 +150,14 @@ class Reading:
                 f"Headings give different units ({'; '.join(self.units.values())}). "
                 "Nothing was converted: all amounts must be in one unit."
             )
-        for path, book in self._workbooks.items():
-            left = [sheet for sheet in book.sheets if (path, sheet) not in self._sheets_read]
-            if left:
-                self.diagnostics.assume(f"{book.name}: sheets not used: {listed(left)}.")
-        self.diagnostics.raise_faults()
+
+    def workbook(self, file: Path) -> Workbook:
+        name = os.fspath(file)
+        if (path := _path(name)) not in self._workbooks:
+            data = _bytes(path, name)
+            self.files |= file_read(path, data)
+            self._workbooks[path] = Workbook(data, name)
+        return self._workbooks[path]
 
     def _file(self, given: str, layout: Layout) -> Grid:
         name, asked = _path_and_sheet(given)

@@ -5,6 +5,7 @@ from importlib.metadata import entry_points
 from pathlib import Path
 
 from instruments.errors import InputError, unknown
+from marketsim.inputs.system.finding import is_system
 from marketsim.scenario.toml_file import named_path, read_toml
 
 ENTRY_POINT_GROUP = "marketsim.scenarios"
@@ -34,10 +35,15 @@ def find(source: str | os.PathLike[str], folder: Path = Path()) -> Path:
                 "must be the path of a TOML file, so mend or uninstall its package"
             ) from error
     path = named_path(source, folder)
-    if os.path.isfile(path):  # noqa: PTH113 - unlike Path's, this never raises
+    # Unlike Path's, os.path's tests never raise.
+    if os.path.isfile(path) or (os.path.isdir(path) and is_system(path)):  # noqa: PTH112, PTH113
         return path
     if os.path.isdir(path):  # noqa: PTH112
-        raise InputError(f"{path}: is a folder: name a scenario, or a TOML file")
-    beside = sorted(path.parent.glob("*.toml")) if os.path.isdir(path.parent) else []  # noqa: PTH112
+        raise InputError(
+            f"{path}: is a folder with no table of institutions, such as institutions.csv: name a "
+            "scenario, a TOML file, a workbook, or a folder of a system's tables"
+        )
+    suffix = path.suffix if is_system(path) else ".toml"
+    beside = sorted(path.parent.glob(f"*{suffix}")) if os.path.isdir(path.parent) else []  # noqa: PTH112
     nearby = [str(Path(source).parent / each.name) for each in beside]
     raise InputError(unknown("scenario or file", os.fspath(source), names + nearby))

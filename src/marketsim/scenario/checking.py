@@ -1,25 +1,39 @@
 """From a merged document to a plan, or to a list of everything wrong with it."""
 
-from collections import Counter
+from collections import ChainMap, Counter
 from collections.abc import Sequence
 from typing import Any
 
 from clearing.bookkeeping.accounts import OUTSIDE_NAME
 from clearing.market_data.haircuts import HaircutRule
+from institutions.ccp.central_counterparty import CentralClearing
 from institutions.population import Population
+from institutions.presets.authorities import CentralCounterparty
 from institutions.presets.banks import Banks
 from institutions.settings import MOST_MEMBERS, PopulationSettings
 from instruments.errors import InputError, unknown
+from instruments.securities import Security
 from marketsim.inputs.banking_system import BankingSystem
 from marketsim.scenario.compositions import Composer, sections_of
+from marketsim.scenario.depth import Depth
 from marketsim.scenario.event_data import EventData
-from marketsim.scenario.idle_terms import idle_terms
+from marketsim.scenario.idle_terms import NEWER, idle_terms
 from marketsim.scenario.input_files import InputFiles
 from marketsim.scenario.layers import Layer, locate, merge
 from marketsim.scenario.problems import Problems, must_be
 from marketsim.scenario.registry import TypeRegistry
-from marketsim.scenario.schema import AssetPlan, ContractPlan, Placement, Plan, RunSettings
+from marketsim.scenario.schema import (
+    AssetPlan,
+    CheckedPositions,
+    ContractPlan,
+    Placement,
+    Plan,
+    RunSettings,
+)
 from marketsim.scenario.sizes import MOST_ASSETS, check_sizes
+from marketsim.scenario.system.layers import usual_steps
+from marketsim.scenario.system.positions import PositionChecker
+from marketsim.scenario.system.source import SystemSource
 from marketsim.scenario.table_settings import GivenBanks, TableSettings
 from marketsim.scenario.toml_file import Place
 from marketsim.script.data_events import PriceHistory, TableLosses
@@ -28,7 +42,9 @@ from marketsim.script.institution_events import PolicyChange
 
 SECTIONS = ("assets", "populations", "contracts", "events")
 TOP_KEYS = (*RunSettings.model_fields, *SECTIONS, "tables", "extends", "plugins", "params")
+_BESIDE_TERMS = ("venue", "haircut", *Depth.model_fields)
 _LAST_TIME = 2**62
+_MOST_UNSTATED_STEPS = 100_000
 MOST_COPIES = 1_000
 
 
@@ -54,8 +70,11 @@ class Checker:
         )
         self._names: dict[str, Any] = {"contract type": registry.families["contract type"]}
 
-    def plan(self, document: dict[str, Any], data: BankingSystem | None) -> Plan:
+    def plan(
+        self, document: dict[str, Any], data: BankingSystem | None, system: SystemSource | None
+    ) -> Plan:
         problems, top = self._problems, dict(document)
+        self._sectors = system.positions.sectors if system else {}
         assets, populations, contracts, events = (
             _kept(problems.table(top.pop(section, {}), (section,))) for section in SECTIONS
         )
@@ -65,13 +84,14 @@ class Checker:
             problems.add(("steps",), "runs past the clock's 146,000 years: shorten it")
         # With tables, one more stands for the rest of the balance sheets.
         assets, written_as = self._numbered(assets, MOST_ASSETS + (data is not None))
+        assets = {n: self._with_depth(written_as.get(n, n), each) for n, each in assets.items()}
         traded = [
             name for name, each in assets.items() if isinstance(each, dict) and each.get("venue")
         ]
         self._names |= {
             "asset": ["cash", *assets],
             "traded asset": traded,
-            "population": populations,
+            "population": ChainMap(populations, self._sectors),
             "institution": (unchecked := _Unchecked()),
         }
         given = None if data is None else self._given(tables, data, populations, events)
@@ -82,9 +102,11 @@ class Checker:
         planned = {key: self._population(key, populations[key]) for key in sorted(populations)}
         if not populations:
             problems.add((), 'declares no populations: add one, or extends = "credit-crunch"')
+        members = {key: each for key, each in planned.items() if each}
+        self._houses = self._clearing_houses(populations)
+        listed = self._positions(system, members, populations, planned_assets) if system else None
         if None in planned.values():
             problems.stop_if_any()
-        members = {key: each for key, each in planned.items() if each}
         self._name_institutions(members)
         if unchecked.asked:
             # Terms that name institutions were read before those had names.
@@ -99,9 +121,15 @@ class Checker:
         timing = settings
         if timing is None and type(top.get("steps")) is int:
             timing = RunSettings.model_construct(steps=top["steps"])
+        if open_ended := bool(system and timing and "steps" not in top):
+            timing = timing and timing.model_copy(update={"steps": _MOST_UNSTATED_STEPS})
         script = {key: self._event(key, each, timing, made_of) for key, each in events.items()}
         problems.stop_if_any()
         assert settings is not None
+        if system and open_ended:
+            ends = [(e.step or 1) + e.duration - 1 for e in script.values() if e and e.enabled]
+            settings = settings.model_copy(update={"steps": (steps := usual_steps(ends))})
+            system.found.assume(f"The run has {steps:,} steps.")
         plan = Plan(
             settings,
             {name: each for name, each in planned_assets.items() if each},
@@ -112,10 +140,54 @@ class Checker:
             self._registry.figures,
             self._registry.packages,
             given,
-            composer.warnings,
+            [*composer.warnings, *(system.warnings if system else ())],
+            listed,
+            system.found.assumptions if system else (),
         )
         check_sizes(plan, problems)
         return plan
+
+    def _positions(
+        self,
+        system: SystemSource,
+        members: dict[str, tuple[Any, PopulationSettings]],
+        populations: dict[str, Any],
+        assets: dict[str, AssetPlan | None],
+    ) -> CheckedPositions:
+        # The members of a population with faulty settings are not unknown for that.
+        names = dict.fromkeys(
+            name
+            for key, table in populations.items()
+            for name in (members[key][1].member_names(key) if key in members else _names(table))
+        )
+        known = self._names | {"institution": {OUTSIDE_NAME: None} | names}
+        checker = PositionChecker(system.positions, known, names, self._houses, system.found)
+        haircuts = {name: each.haircut.base for name, each in assets.items() if each}
+        return checker.check(self._registry.families["contract type"], haircuts)
+
+    def _clearing_houses(self, populations: dict[str, Any]) -> list[str]:
+        houses = []
+        for key, table in populations.items():
+            parts = table.get("strategies") if isinstance(table, dict) else None
+            tables = [table, *(parts.values() if isinstance(parts, dict) else ())]
+            types = [each.get("type") for each in tables if isinstance(each, dict)]
+            if CentralCounterparty.type in types or CentralClearing.type in types:
+                houses += _names(table) or [str(table.get("name") or key)]
+        return houses
+
+    def _with_depth(self, name: str, value: Any) -> Any:
+        """Turn an asset's `depth` or `turnover` into its venue, unless its type has such a term."""
+        if not isinstance(value, dict) or not (keys := value.keys() & Depth.model_fields):
+            return value
+        table, place = dict(value), ("assets", name)
+        kind = self._registry.families["asset type"].get(str(value.get("type")), Security)
+        written = {key: table.pop(key) for key in sorted(keys - kind.model_fields.keys())}
+        if written and (depth := self._problems.check(Depth, written, place)) is not None:
+            try:
+                table["venue"] = depth.book(table, table.get("venue"))
+            except ValueError as error:
+                self._problems.add((*place, next(iter(written))), str(error))
+        return table
 
     def _given(
         self, tables: Any, data: BankingSystem, populations: dict[str, Any], events: dict[str, Any]
@@ -232,7 +304,7 @@ class Checker:
                 rest = apart.get(venue_type.type, {}) | rest
                 terms = problems.check(venue_type.Settings, rest, (*place, "venue"), self._names)
                 venue = terms and (venue_type, terms)
-        security = kind and problems.check(kind, table, place, self._names, ("venue", "haircut"))
+        security = kind and problems.check(kind, table, place, self._names, _BESIDE_TERMS)
         return AssetPlan(security, haircut, venue) if security and haircut else None
 
     def _population(
@@ -253,7 +325,7 @@ class Checker:
             self._problems.add(("populations",), message)
             self._problems.stop_if_any()
         names = {key: settings.member_names(key) for key, (_, settings) in populations.items()}
-        uses = Counter([OUTSIDE_NAME])
+        uses = Counter([OUTSIDE_NAME, *self._sectors])
         for key, members in names.items():
             uses.update(members if members == [key] else [key, *members])
         for key, members in names.items():
@@ -267,7 +339,8 @@ class Checker:
         kind, table = self._typed("contract type", value, place)
         if kind is None:
             return None
-        placed = {name: table.pop(name) for name in Placement.model_fields if name in table}
+        ours = (n for n in Placement.model_fields if n not in NEWER or n not in kind.model_fields)
+        placed = {name: table.pop(name) for name in ours if name in table}
         terms = problems.check(kind, table, place, self._names, Placement.model_fields)
         if terms is None and table.keys() - kind.model_fields.keys():
             return None
@@ -279,6 +352,9 @@ class Checker:
             and placement.lender not in self._names["population"]
         ):
             problems.add((*place, "borrower"), "is also the lender: name another institution")
+        if placement.cleared_by not in (None, *self._houses):
+            message = unknown("clearing house", placement.cleared_by, self._houses)
+            problems.add((*place, "cleared_by"), message)
         for term, message in idle_terms(terms, placement):
             problems.add((*place, term), message)
         return ContractPlan(terms, placement, locate(self._layers, place))
@@ -305,11 +381,19 @@ class Checker:
             )
         if isinstance(event, PriceHistory):
             event = event.model_copy(update={"returns": event.returns[: settings.steps]})
-        if isinstance(event, PolicyChange):
+        if isinstance(event, PolicyChange) and event.population in self._sectors:
+            parts = ", ".join(self._sectors[event.population])
+            problems.add((*place, "population"), f"has several populations: name one of {parts}")
+        elif isinstance(event, PolicyChange):
             switches = populations[event.population].switches
             if event.policy not in switches:
                 problems.add((*place, "policy"), unknown("policy", event.policy, switches))
         return event
+
+
+def _names(table: Any) -> list[str]:
+    names = table.get("names") if isinstance(table, dict) else None
+    return list(map(str, names)) if isinstance(names, list) else []
 
 
 def _kept(section: dict[str, Any]) -> dict[str, Any]:

@@ -22,7 +22,9 @@ _NO_INTEREST = (
     PensionPromise,
     VariationMargin,
 )
-_ENGINES = {"notional", "name", *Placement.model_fields}
+NEWER = ("matures_in", "cleared_by")
+"""Keys of a placement that give way to a plug-in's own term, which may be the older."""
+_ENGINES = {"notional", "name", *Placement.model_fields} - {*NEWER}
 
 
 def idle_terms(terms: Contract, placement: Placement) -> Iterator[tuple[str, str]]:
@@ -41,10 +43,14 @@ def idle_terms(terms: Contract, placement: Placement) -> Iterator[tuple[str, str
         yield "spread", f"has no effect, since a {terms.type} pays no interest: remove it"
     if placement.drawable and (terms.residual or not terms.funded):
         yield "drawable", "has no effect, since only a loan can be drawn on: remove it"
+    if placement.cleared_by and terms.funded:
+        yield "cleared_by", "has no effect, since only a derivative can be cleared: remove it"
+    if placement.matures_in and not terms.term:
+        yield "matures_in", "needs a `term` above 0: add one, or remove this"
     if not terms.funded and "amount" not in placement.model_fields_set:
         yield "amount", "is missing: add it, since only a loan can be drawn on later"
     kind = type(terms)
-    for term in sorted(kind.model_fields.keys() & _ENGINES):
+    for term in sorted(_ENGINES.intersection(kind.model_fields)):
         yield "type", f"{where_defined(kind)}: `{term}` is the engine's name: rename that term"
     if kind.residual and not kind.funded:
         yield "type", f"{where_defined(kind)}: a residual type is funded too: add funded = True"

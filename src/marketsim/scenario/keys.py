@@ -10,6 +10,7 @@ from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 from clearing.market_data.haircuts import HaircutRule
 from instruments.terms import listed
 from marketsim.scenario.checking import MOST_COPIES
+from marketsim.scenario.depth import Depth
 from marketsim.scenario.parameters import Parameter, Reference
 from marketsim.scenario.schema import Placement, RunSettings
 from marketsim.scenario.table_settings import TableSettings
@@ -26,6 +27,7 @@ _OWN: tuple[type[BaseModel], ...] = (
     Parameter,
     Reference,
     HaircutRule,
+    Depth,
     Placement,
     PriceFile,
     PathSource,
@@ -136,6 +138,7 @@ class Keys:
 
     def of_type(self, family: str, kind: Any) -> Schema:
         tables = [self.table(settings_of(kind)), {"properties": _BESIDE.get(family, {})}]
+        tables[:0] = [self.table(Depth)] * (family == "asset")
         tables += [self.table(Placement)] * (family == "contract")
         tables += [self.table(PriceFile) | {"required": []}] * (kind is PriceHistory)
         tables += [self.table(PathSource)] * (kind is Paths)

@@ -23,6 +23,8 @@ class Layer:
     lines: Mapping[Place, int] = field(default_factory=dict)
     positions: Mapping[Place, int] = field(default_factory=dict)
     """Where each entry of `LISTS` stands in this layer's list."""
+    cells: Mapping[Place, str] = field(default_factory=dict)
+    """For a layer that comes from a table, the row or the cell behind each place."""
 
     @classmethod
     def of(
@@ -55,6 +57,10 @@ class Layer:
         return len(place)
 
     def describe(self, place: Place) -> str:
+        for length in range(len(place), 0, -1):
+            if (cell := self.cells.get(place[:length])) is not None:
+                inner = ".".join(key for key in place[length:] if isinstance(key, str))
+                return f"{cell}: {inner}" if inner else cell
         if place[:2] in self.positions:
             place = (place[0], self.positions[place[:2]], *place[2:])
         known = (place[:length] for length in range(len(place), 0, -1))
@@ -101,6 +107,15 @@ def plain(value: Any, label: str, depth: int = 0) -> Any:
     if isinstance(value, list | tuple):
         return [plain(each, label, depth + 1) for each in value]
     return value
+
+
+def literal(value: Any) -> Any:
+    """Keep text that begins with $ from being read as a parameter."""
+    if isinstance(value, dict):
+        return {key: literal(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [literal(each) for each in value]
+    return f"${value}" if isinstance(value, str) and value.startswith("$") else value
 
 
 def flattened(document: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -96,6 +96,17 @@ class Problems:
         return None
 
 
+def faults_in(
+    model: type[ModelT], data: Any, names: Mapping[str, Any]
+) -> tuple[ModelT | None, list[tuple[str, str]]]:
+    """Validate, and give each fault with its key, or with none if it is of several."""
+    try:
+        return model.model_validate(data, context=names), []
+    except ValidationError as error:
+        faults = _choices_joined(error.errors())
+    return None, [(str(each["loc"][0]) if each["loc"] else "", _wording(each)) for each in faults]
+
+
 def checked_options(model: type[ModelT], given: Mapping[str, Any], label: str = "") -> ModelT:
     """Validate a command's options, or a function's, and name each faulty one by its flag."""
     try:

@@ -63,7 +63,7 @@ class Family(Mapping[str, Any]):
 
     def __init__(self, label: str, registry: "TypeRegistry") -> None:
         self.label, self._registry = label, registry
-        self.own: dict[str, type] = {}
+        self.own: dict[str, Any] = {}
         self.named: set[str] = set()
 
     def __getitem__(self, name: str) -> Any:

@@ -5,9 +5,10 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from collections.abc import Set as AbstractSet
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property, reduce
 from itertools import count
 from pathlib import Path
@@ -17,6 +18,9 @@ from instruments.errors import InputError, unknown
 from marketsim.inputs import stored
 from marketsim.inputs.banking_system import BankingSystem
 from marketsim.inputs.files_read import FilesRead, file_read
+from marketsim.inputs.system.finding import is_system
+from marketsim.inputs.system.positions import Positions
+from marketsim.inputs.system.sheets import Sheets, read_system
 from marketsim.scenario import catalog
 from marketsim.scenario.checking import TOP_KEYS, Checker
 from marketsim.scenario.figures import Figure
@@ -30,6 +34,8 @@ from marketsim.scenario.problems import Problems, must_be
 from marketsim.scenario.registry import Extension, TypeRegistry
 from marketsim.scenario.schema import FORMAT, Plan
 from marketsim.scenario.sources import source_of
+from marketsim.scenario.system.layers import settings_of
+from marketsim.scenario.system.source import SystemSource
 from marketsim.scenario.table_settings import TableSettings
 from marketsim.scenario.toml_file import Place, named_path, read_toml
 
@@ -42,6 +48,7 @@ class _Resolved(NamedTuple):
     parameters: Parameters
     data_files: FilesRead
     warnings: list[str]
+    layers: Sequence[Layer]
 
 
 class Scenario:
@@ -50,6 +57,7 @@ class Scenario:
     `document` has the keys of a scenario file. `parts` are your own classes of instrument,
     venue, population, strategy or event, and your own figures, as a plug-in file would define them.
     `banks`, from `read_banking_system` or `read_eba`, stands in for the files of its `tables`.
+    A system's tables, as a dict of frames, can be the document, or the value of its `extends`.
     """
 
     def __init__(
@@ -71,21 +79,26 @@ class Scenario:
         self._layers: tuple[Layer, ...] = ()
         self._warnings: list[str] = []
         self._layer_files: dict[str, str] = {}
+        self._system: Sheets | Positions | None = None
         if not isinstance(document, Mapping):
             raise InputError(f"{name}: {must_be('a dict; Scenario.load reads a file', document)}")
-        self._extend(name, document, {}, Path(), ())
+        if is_system(document):
+            self._read_system(document, name, Path(), ())
+        else:
+            self._extend(name, document, {}, Path(), ())
 
     @classmethod
     def load(cls, source: "Source") -> "Scenario":
-        """An installed scenario by its name, or a TOML file by its path."""
+        """An installed scenario by its name, or by its path a TOML file or a system's tables."""
         if isinstance(source, Scenario):
             return source
         if isinstance(source, Mapping):
-            return cls(source)
+            return cls(source, name="system" if is_system(source) else "scenario")
         if not isinstance(source, str | os.PathLike):
             raise InputError(f"scenario: {must_be('a name, a path, a dict or a Scenario', source)}")
         path = catalog.find(source)
-        scenario = cls({}, name=str(source) if source in catalog.installed() else path.stem)
+        stem = path.resolve().name if path.is_dir() else path.stem
+        scenario = cls({}, name=str(source) if source in catalog.installed() else stem)
         scenario._layers, scenario.origin = (), os.fspath(source)
         scenario._read(path, scenario.name if source == scenario.name else str(path), ())
         return scenario
@@ -126,6 +139,7 @@ class Scenario:
         order = [list(each.get("events", ())) for each in layers]
         code = [plugin.digest for plugin in self.plugins] + [source_of(p) for p in self.parts]
         data = [*self._files.digests(), self._banks and stored.digest(self._banks)]
+        data += [self._system.digest] if self._system is not None else []
         text = json.dumps([layers, order, code, data], sort_keys=True, default=str)
         return hashlib.sha256(text.encode()).hexdigest()
 
@@ -195,10 +209,12 @@ class Scenario:
         try:
             yield [*self._warnings, *self._resolved.warnings]
         except InputError as error:
-            labels = tuple(layer.label for layer in self._layers)
+            layers = self._resolved.layers if "_resolved" in vars(self) else self._layers
+            labels = [layer.label for layer in layers]
+            labels += [self._system.contracts.name] if self._system is not None else []
             if str(error).startswith((*labels, *self._user_code())):
                 raise
-            raise InputError(placed(self._layers, str(error))) from error.__cause__
+            raise InputError(placed(layers, str(error))) from error.__cause__
 
     def _user_code(self) -> AbstractSet[str]:
         given = (part.function if isinstance(part, Figure) else part for part in self.parts)
@@ -213,11 +229,25 @@ class Scenario:
 
     @cached_property
     def _resolved(self) -> _Resolved:
-        problems = Problems(self._layers, self._user_code)
-        parameters = Parameters(self._layers, problems)
+        if self._system is None:
+            return self._resolve(self._layers, None, None)
+        parts = self._registry()
+        with self._locating_plugin_errors():
+            system = SystemSource(self._system, self._layers, parts)
+        with system.all_faults_at_once():
+            return self._resolve(system.layers, system, parts)
+
+    def _registry(self) -> TypeRegistry:
+        return TypeRegistry([plugin.load() for plugin in self.plugins], self.parts)
+
+    def _resolve(
+        self, layers: Sequence[Layer], system: SystemSource | None, parts: TypeRegistry | None
+    ) -> _Resolved:
+        problems = Problems(layers, self._user_code)
+        parameters = Parameters(layers, problems)
         own = (
             {key: value for key, value in layer.document.items() if key not in _NOT_MERGED}
-            for layer in self._layers
+            for layer in layers
         )
         merged: dict[str, Any] = reduce(merge, own, {})
         written = parameters.substitute(merged.get("tables", {}), ("tables",))
@@ -228,20 +258,20 @@ class Scenario:
         data = self._data(tables)
         if data is not None:
             measures = {"count": len(data.banks), "mean_assets": float(data.total_assets.mean())}
-            parameters = Parameters(self._layers, problems, measures)
+            parameters = Parameters(layers, problems, measures)
         document = parameters.substitute(merged, ())
         problems.stop_if_any()
         parameters.refuse_idle_settings()
         for name in [key for key in document if key in parameters.values and key not in TOP_KEYS]:
             problems.add((name,), "is a parameter: move it under [params]")
             del document[name]
-        parts = TypeRegistry([plugin.load() for plugin in self.plugins], self.parts)
-        checker = Checker(parts, self._layers, problems, self._files)
+        parts = parts or self._registry()
+        checker = Checker(parts, layers, problems, self._files)
         named = named_files(document)
         with self._locating_plugin_errors(), parts.minding_clashes():
-            plan = checker.plan(document, data)
-        idle = tables.without_effect(data, self._layers)
-        return _Resolved(plan, parameters, self._files.origins(named), idle)
+            plan = checker.plan(document, data, system)
+        idle = tables.without_effect(data, layers)
+        return _Resolved(plan, parameters, self._files.origins(named), idle, layers)
 
     def _data(self, settings: TableSettings) -> BankingSystem | None:
         if self._banks is None:
@@ -262,9 +292,26 @@ class Scenario:
                 f"{children[-1]}: extends {label}, which leads back to itself or through more "
                 f"than {MOST_LAYERS} files: remove one `extends`"
             )
+        if is_system(path):
+            folder = path if path.is_dir() else path.parent
+            self._read_system(path, label, folder, (*children, path.resolve()))
+            return
         document, lines = read_toml(path, self._warnings)
         self._layer_files |= file_read(path)
         self._extend(label, document, lines, path.parent, (*children, path.resolve()))
+
+    def _read_system(
+        self, source: Path | Mapping[str, Any], label: str, folder: Path, children: tuple[Path, ...]
+    ) -> None:
+        if self._system is not None:
+            raise InputError(
+                f"{label}: is a system, and so is what extends it: join their tables in one"
+            )
+        self._system = sheets = read_system(source, label)
+        self._layer_files |= sheets.files
+        document, cells = settings_of(sheets)
+        self._extend(label, document, {}, folder, children)
+        self._layers = (*self._layers[:-1], replace(self._layers[-1], cells=cells))
 
     def _extend(
         self,
@@ -280,7 +327,10 @@ class Scenario:
                 f"{here.describe(('format',))}: is {version}, and this version of marketsim reads "
                 f"up to {FORMAT}: upgrade marketsim"
             )
-        if (parent := document.get("extends")) is not None:
+        if isinstance(parent := document.get("extends"), Mapping) and is_system(parent):
+            self._read_system(parent, "the system's frames", folder, children)
+            document = {key: each for key, each in document.items() if key != "extends"}
+        elif parent is not None:
             try:
                 if not isinstance(parent, str | os.PathLike):
                     raise InputError(must_be('a name or a path in "quotes"', parent))

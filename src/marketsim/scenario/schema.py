@@ -20,6 +20,7 @@ from instruments.contracts import Contract
 from instruments.securities import Security
 from instruments.terms import Amount, InstitutionName, Steps, Terms
 from marketsim.inputs.stored import digest
+from marketsim.inputs.system.positions import Positions
 from marketsim.results.manifest import PluginPackage
 from marketsim.scenario.figures import Figure
 from marketsim.scenario.table_settings import GivenBanks
@@ -82,6 +83,10 @@ class Placement(Terms):
     drawable: bool | None = None
     """Whether the borrower may ask for more, and repay early. By default, true of repos,
     interbank loans and any loan without an amount."""
+    matures_in: Steps | None = None
+    """Steps until it first matures, if part of its `term` has passed."""
+    cleared_by: InstitutionName | None = None
+    """The clearing house that stands between the parties to a derivative."""
 
 
 @dataclass(frozen=True)
@@ -100,6 +105,15 @@ class ContractPlan:
 
 
 @dataclass(frozen=True)
+class CheckedPositions:
+    """A system's holdings and contracts, with every name known and every term valid."""
+
+    positions: Positions
+    terms: list[Contract]
+    """One for each of `positions.terms`."""
+
+
+@dataclass(frozen=True)
 class Plan:
     settings: RunSettings
     assets: dict[str, AssetPlan]
@@ -112,6 +126,14 @@ class Plan:
     packages: list[PluginPackage]
     given: GivenBanks | None = None
     warnings: Sequence[str] = ()
+    system: CheckedPositions | None = None
+    assumptions: Sequence[str] = ()
+
+    @property
+    def contract_terms(self) -> list[Contract]:
+        """Of the contracts that the scenario and its system declare."""
+        listed = self.system.terms if self.system else []
+        return [*(each.terms for each in self.contracts.values()), *listed]
 
     def document(self) -> dict[str, Any]:
         """The same scenario with every default written out, and no references left."""
@@ -131,7 +153,7 @@ class Plan:
             },
             "populations": {key: typed(*each) for key, each in self.populations.items()},
             "contracts": {
-                key: typed(each.terms, each.terms) | each.placement.model_dump()
+                key: each.placement.model_dump() | typed(each.terms, each.terms)
                 for key, each in self.contracts.items()
             },
             "events": {
@@ -146,4 +168,6 @@ class Plan:
                 "digest": digest(self.given.data)
             }
             document["populations"][self.given.settings.population]["names"] = None
+        if self.system is not None:
+            document["system"] = {"digest": self.system.positions.digest}
         return document

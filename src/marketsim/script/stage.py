@@ -34,6 +34,8 @@ class RunLog:
     """The accounts that a warning has named as in trouble at the opening."""
     failures_at_first_shock: int | None = None
     """How many institutions had failed when the first shock struck, if one has."""
+    assumed: list[str] = field(default_factory=list)
+    """What the opening added to the user's balance sheets."""
     orders: list[SentOrder] = field(default_factory=list)
     opening_notional: Floats = field(default_factory=lambda: np.zeros(0))
     """Of each contract that the run opened with."""
@@ -70,11 +72,15 @@ class Stage:
     assemblies: dict[str, Assembly] = field(default_factory=dict)
     """This run's copies of each population's parts."""
     log: RunLog = field(default_factory=RunLog)
+    sectors: Mapping[str, Ints] = field(default_factory=dict)
+    """The accounts of each sector of a system that has several populations."""
 
     def accounts_of(self, name: str) -> Ints:
         """The accounts of an institution, or of a population's members."""
         if name in self.groups:
             return self.groups[name]
+        if name in self.sectors:
+            return self.sectors[name]
         names = self.system.accounts.names
         if name not in names:
             raise InputError(unknown("institution", name, [*self.groups, *names]))

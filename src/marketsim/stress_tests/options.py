@@ -6,6 +6,7 @@ from clearing.network.rules import ClearingRule
 from instruments.terms import Positive, Share
 from marketsim.inputs.banking_system import BankingSystem
 from marketsim.inputs.networks import Reconstruction
+from marketsim.scenario.depth import DEPTH_CONSTANT, LIQUIDATION_DAYS
 from marketsim.scenario.problems import flag
 
 MOST_ROUNDS = 1000
@@ -31,8 +32,8 @@ class StressOptions(ClearingRule, Reconstruction):
     fail_below: Share = 0.03
     delever_below: Share = 0.04
     target: Positive = Field(0.05, le=1)
-    depth_constant: Positive = 0.4
-    liquidation_days: Positive = 20.0
+    depth_constant: Positive = DEPTH_CONSTANT
+    liquidation_days: Positive = LIQUIDATION_DAYS
     """Where turnover is known, depth is the constant x daily turnover x the square root of these
     days / daily volatility, and sales of Q lower the price by the factor exp(-Q / depth)."""
     networks: int = Field(100, ge=2, le=100_000)

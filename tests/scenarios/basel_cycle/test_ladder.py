@@ -3,7 +3,7 @@ import pytest
 
 from clearing.bookkeeping.accounts import OUTSIDE, Permission
 from clearing.venues.schedules import Demand, Schedule
-from institutions.openings.contracts import open_contracts
+from institutions.openings.tables import open_contracts
 from institutions.population import Population
 from instruments.loans import Loan
 from scenarios.basel_cycle.parts.ladder import Ladder

@@ -11,7 +11,8 @@ from clearing.bookkeeping.accounts import Permission
 from clearing.bookkeeping.batch import CASH
 from clearing.clock import Phase, Priority
 from clearing.columns import pro_rata
-from institutions.openings.contracts import funders, open_contracts
+from institutions.openings.contracts import funders
+from institutions.openings.tables import open_contracts
 from institutions.parts import Observer
 from institutions.policies.credit_line import CreditLine
 from institutions.policies.leverage import LeveragePolicy, resizing, wanted_size

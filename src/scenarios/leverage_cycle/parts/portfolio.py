@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field
 
 from clearing.bookkeeping.accounts import OUTSIDE
 from clearing.bookkeeping.batch import CASH
+from institutions.openings.tables import open_holdings
 from institutions.population import Population
 from instruments.arrays import Floats
 from instruments.errors import InputError
@@ -73,9 +74,9 @@ class Portfolio:
 
     def open(self, sizes: Floats) -> None:
         """Give each member assets of this value, with equal amounts in each stock."""
-        ledger, cash_weight = self._system.ledger, self.terms.cash_weight
+        cash_weight = self.terms.cash_weight
         units = sizes[:, None] * (1 - cash_weight) / len(self.assets) / self.prices
-        ledger.commit(ledger.batch("opening").transfer(OUTSIDE, *self._cells, units))
+        open_holdings(self._owner.system, (*self._cells, units))
         self._owner.endow("cash", sizes * cash_weight)
 
     def pay_out(self) -> None:

@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import Field
 
 from clearing.bookkeeping.accounts import OUTSIDE, Permission
-from institutions.openings.contracts import funders, open_contracts
+from institutions.openings.contracts import funders
+from institutions.openings.tables import open_contracts
 from institutions.parts import Observer
 from institutions.policies.credit_line import CreditLine
 from institutions.policies.leverage import LeveragePolicy, resizing, wanted_size

@@ -10,8 +10,8 @@ from clearing.bookkeeping.batch import CASH
 from clearing.columns import ratio, total
 from clearing.credit.collateral import lending_values
 from clearing.venues.pairing import pair_off
-from institutions.openings.contracts import open_contracts
 from institutions.openings.draws import ParetoDraw
+from institutions.openings.tables import open_contracts
 from institutions.population import Population
 from instruments.arrays import Floats
 from instruments.loans import SENIOR, Deposit, Repo

@@ -8,7 +8,8 @@ from pydantic import Field
 from clearing.bookkeeping.accounts import OUTSIDE, Permission
 from clearing.bookkeeping.batch import CASH
 from clearing.columns import ratio
-from institutions.openings.contracts import funders, open_contracts
+from institutions.openings.contracts import funders
+from institutions.openings.tables import open_contracts, open_holdings
 from institutions.parts import Observer
 from institutions.policies.credit_line import CreditLine
 from institutions.policies.leverage import wanted_size
@@ -110,7 +111,7 @@ class Rebalancing(CoreStrategy):
         units = self._draw_portfolios(np.full(len(owner), self.size))
         members, assets = np.nonzero(units)
         holders, held = owner.accounts[members], self._universe[assets]
-        ledger.commit(ledger.batch("opening").transfer(OUTSIDE, holders, held, units[units != 0]))
+        open_holdings(owner.system, (holders, held, units[units != 0]))
 
     def open_capital(self, owner: Population[Any]) -> None:
         capital = self._units() @ self._prices / self._choices[-1].leverage

@@ -1,0 +1,1 @@
+"""A whole financial system, from a workbook, a folder of tables, or frames."""

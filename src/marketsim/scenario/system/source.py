@@ -1,0 +1,58 @@
+"""A system's part in checking one scenario."""
+
+import copy
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import polars as pl
+
+from instruments.errors import InputError
+from marketsim.inputs.diagnostics import Diagnostics
+from marketsim.inputs.system.positions import Positions
+from marketsim.inputs.system.sheets import Sheets, in_settings
+from marketsim.scenario.layers import Layer
+from marketsim.scenario.registry import TypeRegistry
+from marketsim.scenario.system.layers import SystemLayers
+from marketsim.scenario.system.positions import contract_rows, holding_rows
+
+
+class SystemSource:
+    """Either a workbook's sheets, or the positions that a saved run has kept of them."""
+
+    def __init__(
+        self, source: Sheets | Positions, layers: Sequence[Layer], registry: TypeRegistry
+    ) -> None:
+        if isinstance(source, Positions):
+            self.positions, self.layers, self.found = source, list(layers), Diagnostics()
+            return
+        self.found = found = copy.deepcopy(source.diagnostics)
+        own, family = SystemLayers(source, registry, found), registry.families["contract type"]
+        holdings = holding_rows(source.holdings, found)
+        contracts, terms = contract_rows(source.contracts, family, found)
+        stated = source.institutions.frame.select("institution", "equity").drop_nulls()
+        self.positions = Positions(holdings, contracts, terms, dict(stated.rows()), own.sectors)
+
+        frame = contracts.frame
+        shares = [name for name in frame["type"].unique() if family[name].residual]
+        issuers = set(frame.filter(pl.col("type").is_in(shares))["borrower"])
+        cleared = (terms[i] for i in frame.drop_nulls("cleared_by")["terms"].unique())
+        named = {value for each in cleared for value in each.values() if isinstance(value, str)}
+        lent_on = {str(each.get("collateral")) for each in terms if "haircut" not in each}
+        self.layers = own.around(layers, own.gaps(issuers, named, lent_on))
+
+    @property
+    def warnings(self) -> list[str]:
+        return [in_settings(each) for each in self.found.warnings]
+
+    @contextmanager
+    def all_faults_at_once(self) -> Iterator[None]:
+        """Join the faults of the tables with those of the settings."""
+        try:
+            yield
+        except InputError as error:
+            if not self.found.count:
+                raise
+            lines = str(error).split("\n")
+            self.found.faults(lines, len(lines))
+        if self.found.count:
+            raise InputError(in_settings(str(self.found.error())))
