@@ -129,6 +129,10 @@ class Funding:
         self._offers.budgets[lenders] += np.maximum(budgets, 0.0)
         self._offers.made[lenders] = True
 
+    def offered(self, lenders: Ints) -> Floats:
+        """What each has offered so far in this phase."""
+        return self._offers.budgets[lenders]
+
     def cap(self, rows: Ints, limits: Floats | float) -> None:
         """As a lender, add no more than so much to each line in this step."""
         self._wishes = True

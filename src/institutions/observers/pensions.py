@@ -40,7 +40,8 @@ class PensionFigures(Observer):
             "pension_surplus_at_fundamentals": float(self._surplus_at_fundamentals().sum()),
         }
         # Figures add up over populations, so only the first gives those of the market.
-        if self.peers[0] is owner and self._bond != CASH:
+        hedged = (peer for peer in self.peers if self._watched(peer, BufferKeeping).bond)
+        if next(hedged, None) is owner:
             figures["scripted_yield_rise_bp"] = self._scripted_rise
             figures["peak_yield_rise_bp"] = self._peak_rise
         return figures

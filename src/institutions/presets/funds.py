@@ -66,6 +66,9 @@ class MoneyFundSettings(TakerSettings):
     gate_cushion: Share = 0.05
     """If its shares are suspended below some share of cash, it keeps this much above that, and
     meets redemptions by calling loans and selling."""
+    accustomed: Share | None = None
+    """Lowers a member's `minimum_cash` and `gate_cushion` to at most this share of what it opens
+    with, so that real balance sheets rest until they are shocked."""
     unwind: Unwind = Unwind()
     """How it sells collateral that it has seized."""
     liquidation: Liquidation = Liquidation()
@@ -83,11 +86,13 @@ class MoneyFunds(Preset):
 
     @classmethod
     def parts(cls, settings: MoneyFundSettings) -> Mapping[str, Part | None]:
-        opening = settings.opening
+        opening, eased = settings.opening, settings.accustomed
         return {
             **super().parts(settings),
             "fund_balance_sheet": if_set(FundBalanceSheet, opening),
-            "redemption_cover": from_settings(RedemptionCover, act_below=settings.gate_cushion),
+            "redemption_cover": from_settings(
+                RedemptionCover, act_below=settings.gate_cushion, accustomed=eased
+            ),
             "collateral_unwinding": from_settings(CollateralUnwinding, settings.unwind),
         }
 

@@ -46,7 +46,7 @@ class CollateralBuffer(Terms):
     """What it then sells in a step, as a share of the sale that would restore the buffer."""
     accustomed: Share | None = None
     """Lowers a member's buffer to at most this share of the one that it opens with, so that real
-    balance sheets rest until they are shocked."""
+    balance sheets rest until they are shocked. A buffer that `opens_full` needs no easing."""
     opens_full: bool = False
     """Whether a member that would open with less than it aims for is first given the cash that it
     lacks. This tries a larger buffer on given balance sheets."""
@@ -79,14 +79,21 @@ class BufferKeeping(CollateralBuffer, CoreStrategy):
 
     def close_books(self, owner: Population[Any]) -> None:
         if self.opens_full:
-            owner.endow("cash", np.maximum(-self.beyond_aim(owner), 0.0))
+            self._added = np.maximum(-self.beyond_aim(owner), 0.0)
+            owner.endow("cash", self._added)
 
     def start(self, owner: Population[Any]) -> None:
-        if self.accustomed is None:
-            return
         cover = self.cover(owner)
+        chosen = self.opens_full or self.basis_points != CollateralBuffer().basis_points
+        if chosen and self.basis_points and not cover.needed.any():
+            self._warn_of_no_effect(owner, "a rise in yields would take none of its collateral")
+        if self.accustomed is None or self.opens_full:
+            return
         self._easing = np.clip(ratio(self.accustomed * cover.spare, cover.needed, 1.0), 0.0, 1.0)
         self._name_eased(owner, cover.spare < cover.needed, f"{self.basis_points:g}bp buffer")
+
+    def figures(self, owner: Population[Any]) -> dict[str, float]:
+        return {"pension_cash_added": float(self._added.sum())} if self.opens_full else {}
 
     def beyond_aim(self, owner: Population[Any]) -> Floats:
         """The spare collateral that each has beyond what it aims to hold."""
@@ -114,6 +121,11 @@ class BufferKeeping(CollateralBuffer, CoreStrategy):
             relieved = (1 - freed) * float(1 - prices[bond] / now.prices[bond])
         spare, stressed = _spare(fund, now, usable), _spare(fund, after, usable)
         needed = self._easing * np.maximum(spare - stressed, 0.0)
+        if bond is None:
+            # Other securities are no buffer, but they do answer for the debt that they secure.
+            others = np.setdiff1d(np.arange(CASH + 1, len(now.prices)), usable)
+            pledged = fund.system.ledger.pledged[fund.accounts][:, others]
+            spare = spare + pledged @ (now.prices * (1 - now.haircuts))[others]
         return Cover(spare, needed, freed, self._easing * relieved)
 
     def state_intentions(self, owner: Population[Any], intentions: Intentions) -> None:
@@ -153,12 +165,14 @@ def _spare(fund: Population[Any], market: MarketView, collateral: Ints) -> Float
     system, table = fund.system, fund.system.contracts
     count, usable = len(system.accounts), np.append(CASH, collateral)
     lending = (market.prices * (1 - market.haircuts))[usable]
-    secured = table.funded & (table.collateral != UNSECURED)
+    secured = table.collateral != UNSECURED
     in_funds = np.array([kind.residual or kind.fund_share for kind in table.types])[table.kind]
     margined = table.variation_margin | table.of_type(VariationMargin.type)
     value = np.zeros(len(table))
     for kind, rows in table.by_type(secured | margined):
         value[rows] = table.call(kind, "value", rows, market=market)
+    # A derivative that is only secured takes collateral when it loses, and brings none if it gains.
+    value = np.where(margined, value, np.maximum(value, 0.0))
     owed = value + table.initial_margin * table.notional
     net = total(table.lender, value * margined, count) - total(table.borrower, owed, count)
     net += total(table.lender, table.value * in_funds, count)

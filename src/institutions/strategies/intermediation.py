@@ -13,6 +13,7 @@ from clearing.venues.venue import Orders
 from institutions.population import Population
 from institutions.strategy import CoreStrategy
 from instruments.arrays import Floats, Ints
+from instruments.held_to_maturity import HeldToMaturity
 from instruments.terms import Amount, Share, Terms
 
 _EDGES = np.array([0.0, 0.001, 0.003, 0.007, 0.015, 0.03, 0.06, 0.1])
@@ -20,7 +21,17 @@ _EDGES = np.array([0.0, 0.001, 0.003, 0.007, 0.015, 0.03, 0.06, 0.1])
 _RECOVERED = 0.999
 
 
-class RepoLimit(Terms):
+class OwnLimit(Terms):
+    assumed: bool = False
+    """Whether it only fills a gap in a system's tables. With its usual terms, it then draws no
+    warning where it has nothing to act on."""
+
+    def _is_chosen(self) -> bool:
+        terms = (each for each in type(self).model_fields.items() if each[0] != "assumed")
+        return not self.assumed or any(getattr(self, key) != each.default for key, each in terms)
+
+
+class RepoLimit(OwnLimit):
     """A ceiling on its secured lending, which moves in proportion to its capital."""
 
     headroom: Amount = 0.25
@@ -41,13 +52,14 @@ class RepoRationing(RepoLimit, CoreStrategy):
         table, rows = owner.system.contracts, owner.claims
         self._rows = rows = rows[table.funded[rows] & (table.collateral[rows] != UNSECURED)]
         self._lenders = lenders = owner.member_of(table.lender[rows])
-        sizes, lines = table.notional[rows], total(lenders, np.ones(len(rows)), len(owner))
-        book = total(lenders, sizes, len(owner))
-        self._multiple = ratio(book, owner.equity) + self.headroom
-        # An undrawn line counts as an average one.
-        weights = np.where(sizes > 0, sizes, np.where(book > 0, ratio(book, lines), 1.0)[lenders])
+        sizes, is_line = table.notional[rows], table.drawable[rows]
+        self._multiple = ratio(total(lenders, sizes, len(owner)), owner.equity) + self.headroom
+        # An undrawn line counts as an average drawn one.
+        drawn, count = sizes * is_line, len(owner)
+        usual = ratio(total(lenders, drawn, count), total(lenders, np.sign(drawn), count), 1.0)
+        weights = np.where(sizes > 0, sizes, usual[lenders]) * is_line
         self._shares = ratio(weights, total(lenders, weights, len(owner))[lenders])
-        if self._is_written and not len(rows):
+        if self._is_chosen() and not len(rows):
             self._warn_of_no_effect(owner, "nobody has a secured line from it")
 
     def lend(self, owner: Population[Any]) -> None:
@@ -60,10 +72,16 @@ class RepoRationing(RepoLimit, CoreStrategy):
         funding.withdraw(rows, amounts, "the lender is over its limit for repo")
 
     def fund(self, owner: Population[Any]) -> None:
-        if len(self._rows):
-            room, funding = np.maximum(self._room(owner), 0.0), owner.system.funding
-            funding.cap(self._rows, room[self._lenders] * self._shares)
-            funding.offer(owner.accounts, np.minimum(room, _free_cash(owner)) * owner.active)
+        if not len(self._rows):
+            return
+        funding, table = owner.system.funding, owner.system.contracts
+        room = np.maximum(self._room(owner), 0.0)
+        funding.cap(self._rows, room[self._lenders] * self._shares)
+        # A lender has one budget for all its lines, and what this adds to it is for repo alone.
+        offered = funding.offered(owner.accounts)
+        unsecured = owner.claims[table.collateral[owner.claims] == UNSECURED]
+        funding.cap(unsecured, offered[owner.member_of(table.lender[unsecured])])
+        funding.offer(owner.accounts, np.minimum(room, _free_cash(owner)) * owner.active - offered)
 
     def _room(self, owner: Population[Any]) -> Floats:
         table = owner.system.contracts
@@ -72,7 +90,7 @@ class RepoRationing(RepoLimit, CoreStrategy):
         return np.minimum(room, owner.room())
 
 
-class InventoryLimit(Terms):
+class InventoryLimit(OwnLimit):
     """How much a bank takes on as a market maker."""
 
     capital_share: Amount = 0.1
@@ -115,8 +133,9 @@ class Warehousing(InventoryLimit, CoreStrategy):
                 self._markets[members] += venue.settings.depth or 0.0
         self._taken = {desk.asset: np.zeros(len(desk.members)) for desk in self._desks}
         self._orders: list[tuple[_Desk, Ints]] = []
-        if self._is_written and not self._desks:
-            self._warn_of_no_effect(owner, "it holds no asset that has a `depth`")
+        if self._is_chosen() and self.capital_share and not self._desks:
+            why = "it neither holds nor lends against an asset that has a `depth`"
+            self._warn_of_no_effect(owner, why)
 
     @property
     def capacity(self) -> float:
@@ -138,17 +157,15 @@ class Warehousing(InventoryLimit, CoreStrategy):
         room = np.minimum(np.minimum(limits - self.used(owner), owner.room()), _free_cash(owner))
         # A bank that is itself a forced seller does not bid.
         room = np.maximum(room, 0.0) * ~system.exchange.forced_sales()[owner.accounts].any(axis=1)
-        free, valuations = system.ledger.free(), market.valuations
+        free, valuations = _for_sale(owner), market.valuations
         for desk in self._desks:
             asset, members, investors = desk
-            venue, accounts = system.exchange.venues[asset], owner.accounts[members]
-            price, part = (
-                investors.price * venue.tick,
-                venue.settings.depth / self._markets[members],
-            )
+            venue = system.exchange.venues[asset]
+            price = investors.price * venue.tick
+            part = venue.settings.depth / self._markets[members]
             shares = self.depth_share * self._limits[members] / investors.dealers_capacity
             reach = shares[:, None] * investors.lots * venue.lot * _EDGES
-            held = free[accounts, asset] * owner.active[members]
+            held = free[members, asset] * owner.active[members]
             unwound = np.clip(self.unwind * self._taken[asset], 0.0, held)
             spare = ratio(limits[members] * part, np.array(price)) + self._taken[asset]
             most = ratio(room[members] * part, np.array(price)), np.clip(spare, 0.0, held - unwound)
@@ -182,6 +199,16 @@ class Warehousing(InventoryLimit, CoreStrategy):
         )
         ids = system.exchange.submit(desk.asset, orders, followed=True)
         self._orders.append((desk, ids.reshape(sizes.shape)))
+
+
+def _for_sale(owner: Population[Any]) -> Floats:
+    """Units by member and asset that are neither pledged nor held to maturity."""
+    ledger, table = owner.system.ledger, owner.system.contracts
+    units = ledger.positions[owner.accounts]
+    if len(rows := owner.claims[table.of_type(HeldToMaturity.type)[owner.claims]]):
+        cells = owner.member_of(table.lender[rows]), table.terms(HeldToMaturity)["asset"][rows]
+        np.subtract.at(units, cells, table.notional[rows])
+    return np.maximum(np.minimum(units, ledger.free()[owner.accounts]), 0.0)
 
 
 def _free_cash(owner: Population[Any]) -> Floats:

@@ -1,4 +1,4 @@
-"""Those who can take their money back at any time: depositors, and money funds' investors."""
+"""Those who can take their money back at any time: depositors, and funds' investors."""
 
 from collections import deque
 from typing import Any, ClassVar
@@ -152,9 +152,10 @@ class OutsideRedemptions(Saving):
     reason = "investors are redeeming after losses"
 
     pace: Share = 0.2
+    """The share of what they still mean to redeem that they ask for in a step."""
     sensitivity: Amount = 1.0
     """The share of their opening holding that they redeem, for each unit of the deepest fall in a
-    share's value: at 1, a fall of 5% brings redemptions of 5%."""
+    share's value: at 1, a fall of 5% beyond the `tolerance` brings redemptions of 5%."""
     tolerance: Share = 0.0025
     """The fall that they ignore."""
 
@@ -165,7 +166,11 @@ class OutsideRedemptions(Saving):
         return rows
 
     def _warn_of_no_effect(self, owner: Population[Any], why: str) -> None:
-        if self._is_written:
+        # Other institutions may own a whole fund, which matters only if its terms were chosen.
+        chosen = any(value != type(self).model_fields[key].default for key, value in self)
+        table = owner.system.contracts
+        is_fund = table.residual[owner.system.graph.debts_of(owner.accounts)].any()
+        if chosen or (self._is_written and not is_fund):
             super()._warn_of_no_effect(owner, "the rest of the world holds none of its shares")
 
     def flight(self, rows: Ints) -> Floats:

@@ -55,13 +55,13 @@ def of_sector(sector: str, key: str) -> Iterator[Default]:
             ("accustomed", ACCUSTOMED, eased),
             (
                 "repo_limit",
-                {},
+                {"assumed": True},
                 f"A bank adds at most {_default(RepoLimit, 'headroom'):.0%} of its capital to its "
                 "repo lending, and that ceiling falls with its capital.",
             ),
             (
                 "market_making",
-                {},
+                {"assumed": True},
                 f"A bank takes on at most {_default(InventoryLimit, 'capital_share'):.0%} of its "
                 "capital as a market maker.",
             ),
