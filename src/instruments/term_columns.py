@@ -35,6 +35,27 @@ def term_columns(
     return columns
 
 
+def written_terms(
+    kind: type[Contract],
+    columns: Mapping[str, NDArray[Any]],
+    assets: Sequence[str],
+    institutions: Sequence[str],
+) -> dict[str, list[Any]]:
+    """The reverse of `term_columns`: None where a term has its default, and False if it is off."""
+    written = {}
+    for name, field in kind.model_fields.items():
+        named = next((e.what for e in _parts(kind, name) if isinstance(e, Declared)), "")
+        values = columns[name].tolist()
+        if named.endswith("asset") or named == "institution":
+            names = institutions if named == "institution" else assets
+            values = [None if each == NO_ONE else names[each] for each in values]
+        values = [None if each != each or each == "" else each for each in values]
+        written[name] = [
+            None if each == field.default else False if each is None else each for each in values
+        ]
+    return written
+
+
 def _stored(
     value: Any, parts: list[Any], assets: Mapping[str, int], institutions: Sequence[str]
 ) -> Any:

@@ -87,6 +87,8 @@ if TYPE_CHECKING:
     from marketsim.simulation import run as run
     from marketsim.stress_tests.stress import StressResult as StressResult
     from marketsim.stress_tests.stress import stress as stress
+    from marketsim.workbook.files import write_system as write_system
+    from marketsim.workbook.opening import opening_tables as opening_tables
 
     __version__: str
 else:

@@ -48,5 +48,7 @@ MODULES = {
     "marketsim.script.stage": "Stage",
     "marketsim.simulation": "Simulation run",
     "marketsim.stress_tests.stress": "StressResult stress",
+    "marketsim.workbook.files": "write_system",
+    "marketsim.workbook.opening": "opening_tables",
     "pydantic": "Field",
 }

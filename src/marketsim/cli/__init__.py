@@ -13,6 +13,7 @@ from marketsim.cli import (
     scenarios,
     stress,
     sweep,
+    systems,
     var,
 )
 from marketsim.cli.endings import errors_told, sigterm_as_interrupt
@@ -29,7 +30,7 @@ app.command("list")(scenarios.list_scenarios)
 for command in (
     *(scenarios.show, scenarios.run, scenarios.new, scenarios.check, scenarios.schema),
     *(sweep.sweep, compare.compare, explain.explain, reverse.reverse),
-    *(stress.stress, stress.example, var.var, reproduce.reproduce),
+    *(stress.stress, systems.example, systems.opening, var.var, reproduce.reproduce),
     *(report.report, report.export),
 ):
     app.command()(command)

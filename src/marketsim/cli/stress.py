@@ -2,7 +2,6 @@
 
 import json
 import shlex
-import shutil
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -186,20 +185,6 @@ def stress(
         if result.ranking is not None:
             say(f"The whole ranking is in {out / 'ranking.csv'}")
     report.finish(out, no_report, open_report, quiet=as_json)
-
-
-def example(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new folder.")]) -> None:
-    """Write a synthetic banking system, and a template of each table."""
-    from marketsim.results import folder as folders
-
-    if folders.contents(folder):
-        raise InputError(f"{folder}: is not empty: name a new folder")
-    with folders.draft(folder, "README.txt", (), recorded=False) as scratch:
-        source = Path(__file__).parents[1] / "stress_tests" / "example"
-        for file in source.rglob("*.*"):
-            (scratch / file.relative_to(source)).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(file, scratch / file.relative_to(source))
-    say(f"Wrote invented banks and templates. {folder / 'README.txt'} has commands to try.")
 
 
 def _command(arguments: dict[str, Any]) -> str:

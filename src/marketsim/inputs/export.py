@@ -19,6 +19,8 @@ _NAME_LETTERS = 31
 _EXACT_BELOW = 10**15
 """A spreadsheet keeps fifteen digits."""
 _BATCH = 200_000
+_FITTED, _WIDEST = 200, 120
+_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?(?:e-?[0-9]+)?")
 
 
 def write_csv(frame: pl.DataFrame | pl.LazyFrame, path: str | os.PathLike[str]) -> None:
@@ -39,8 +41,13 @@ def write_csv(frame: pl.DataFrame | pl.LazyFrame, path: str | os.PathLike[str]) 
     guarded.sink_csv(Path(path), include_bom=marked)
 
 
-def write_workbook(tables: Mapping[str, pl.LazyFrame], path: Path) -> dict[str, list[str]]:
-    """Write a sheet for each table, and go on in more where one is full. Returns their names."""
+def write_workbook(
+    tables: Mapping[str, pl.LazyFrame], path: Path, *, to_edit: bool = False
+) -> dict[str, list[str]]:
+    """Write a sheet for each table, and go on in more where one is full. Returns their names.
+
+    In one that is `to_edit`, columns fit their text, and the numbers among text are numbers.
+    """
     import xlsxwriter
 
     sheets: dict[str, list[str]] = {}
@@ -57,10 +64,13 @@ def write_workbook(tables: Mapping[str, pl.LazyFrame], path: Path) -> dict[str, 
             sheets.setdefault(name, []).append(sheet.name)
             sheet.freeze_panes(1, 0)
             sheet.set_column(0, len(columns) - 1, 16)
+            for column, cells in enumerate(table.head(_FITTED).collect() if to_edit else ()):
+                longest = max(len(str(each)) for each in (cells.name, *cells))
+                sheet.set_column(column, column, min(longest + 2, _WIDEST))
             sheet.set_row(0, None, bold)
             for row, values in enumerate(_rows(columns, table, first, min(first + room, count))):
                 for column, value in enumerate(values):
-                    _write_cell(sheet, row, column, value)
+                    _write_cell(sheet, row, column, _as_number(value) if to_edit else value)
     try:
         book.close()
     except xlsxwriter.exceptions.FileCreateError as error:
@@ -72,6 +82,13 @@ def _rows(header: list[str], table: pl.LazyFrame, first: int, end: int) -> Itera
     yield header
     for start in range(first, end, _BATCH):
         yield from table.slice(start, min(_BATCH, end - start)).collect().iter_rows()
+
+
+def _as_number(value: object) -> object:
+    """Only text that a spreadsheet would show unchanged, so that a name such as 007 is kept."""
+    if isinstance(value, str) and _NUMBER.fullmatch(value):
+        return number if value in (repr(number := float(value)), f"{number:.15g}") else value
+    return value
 
 
 def _write_cell(sheet: Any, row: int, column: int, value: object) -> None:

@@ -62,10 +62,10 @@ def _pair(key: str, text: str) -> str:
 
 def _value(value: object) -> str:
     """Text is quoted only where it would be read as something else."""
-    return value if isinstance(value, str) and _BARE.fullmatch(value) else _toml(value)
+    return value if isinstance(value, str) and _BARE.fullmatch(value) else toml_value(value)
 
 
-def _toml(value: object) -> str:
+def toml_value(value: object) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, int | float | datetime.time | datetime.date):
@@ -73,7 +73,11 @@ def _toml(value: object) -> str:
     if isinstance(value, str | os.PathLike):
         return json.dumps(os.fspath(value), ensure_ascii=False)
     if isinstance(value, list):
-        return f"[{', '.join(map(_toml, value))}]"
+        return f"[{', '.join(map(toml_value, value))}]"
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{_toml(k)} = {_toml(each)}" for k, each in value.items()) + "}"
+        return (
+            "{"
+            + ", ".join(f"{toml_value(k)} = {toml_value(each)}" for k, each in value.items())
+            + "}"
+        )
     raise ValueError(f"TOML has no {value!r}")

@@ -21,6 +21,7 @@ from marketsim.inputs.table import Table
 _TRUTHS = {"true": True, "yes": True, "y": True, "false": False, "no": False, "n": False}
 _NOTHING = ["-", "--", "\u2013", "\u2014", "n/a", "na", "n.a."]
 _TENOR = re.compile(r"(\d+(?:\.\d+)?) ?(?:(y|yrs?|years?)|m|mo|months?)", re.IGNORECASE)
+_AMOUNT = re.compile(r"(?:[A-Z]{3}|kr\.?|Ft) ?[0-9.]+$")
 _MONEY = "the column holds money; write the amount itself"
 
 
@@ -95,6 +96,12 @@ def _meaning(text: str, tenors: bool) -> Any:
 def _is_day(text: str) -> bool:
     found = parse(bare(text)) if any(map(str.isdigit, text)) else None
     return found is not None and found.period == "day"
+
+
+def is_plain_text(text: str) -> bool:
+    """Whether a cell with this text would be read as that text."""
+    is_word = re.fullmatch(r"[^\W\d_][\w./-]*(?: [\w./-]+)*", text) and not _is_day(text)
+    return bool(is_word) and text.lower() not in (*_TRUTHS, *_NOTHING) and not _AMOUNT.match(text)
 
 
 def structured(value: Any) -> Any:

@@ -1,0 +1,1 @@
+"""Writing a system out as the tables that it can be run from."""
