@@ -9,9 +9,9 @@ ENGINE_ONLY = {
     "BankingSystem": "with_network",
     "Comparison": "own_figures",
     "Constraint": f"{_PART} acts breach cash_shortfall checked count_step ease install least_cash "
-    "must_act "
+    "must_act name_eased "
     "position reason_to_sell refusal warn",
-    "Contract": "fund_share",
+    "Contract": "counts_units fund_share",
     "Demand": "blend",
     "Event": "duration offset part_of_shock process",
     "Intentions": "borrowed_up_to kept needed offered purchases repaid_above sales shed trades",
@@ -23,7 +23,7 @@ ENGINE_ONLY = {
     "Result": "manifest",
     "Scenario": "changes digest origin parameters plan plugins",
     "Security": "news_sizes",
-    "Stage": "assemblies given groups last_step log",
+    "Stage": "assemblies given groups last_step log sectors",
     "Strategy": f"{_PART} acts_last asks_last_resort keeps_to_room raises_own_cash",
     "Sweep": "manifest",
     "Venue": "absorb admit after_quotes amend cleared deals_at_once journal post resting "

@@ -146,10 +146,14 @@ def _legs(fixed: Coupons, curve: YieldCurve, market: MarketView) -> tuple[float,
 
 def _alike(contracts: Contracts, market: MarketView) -> Iterator[_Legs]:
     names = ("maturity", "end_of_month", "frequency", "day_count", "effective", "benchmark")
-    terms = np.rec.fromarrays([contracts[name] for name in names])
-    kinds, which = np.unique(terms, return_inverse=True)
-    for number, kind in enumerate(kinds.tolist()):
+    terms = [contracts[name] for name in names]
+    order = np.lexsort(terms)
+    terms = [column[order] for column in terms]
+    changes = np.flatnonzero(np.any([column[1:] != column[:-1] for column in terms], axis=0)) + 1
+    firsts = np.append(0, changes)[: len(order)]
+    kinds = zip(*(column[firsts].tolist() for column in terms), strict=True)
+    for rows, kind in zip(np.split(order, changes), kinds, strict=False):
         maturity, end_of_month, frequency, day_count, effective, benchmark = kind
         assert isinstance(maturity, datetime.date)
         fixed = coupons(market.start, Roll(maturity, end_of_month), frequency, day_count, effective)
-        yield _Legs(np.flatnonzero(which == number), fixed, benchmark)
+        yield _Legs(rows, fixed, benchmark)

@@ -44,7 +44,7 @@ def written_terms(
     """The reverse of `term_columns`: None where a term has its default, and False if it is off."""
     written = {}
     for name, field in kind.model_fields.items():
-        named = next((e.what for e in _parts(kind, name) if isinstance(e, Declared)), "")
+        named = _named(_parts(kind, name))
         values = columns[name].tolist()
         if named.endswith("asset") or named == "institution":
             names = institutions if named == "institution" else assets
@@ -56,10 +56,18 @@ def written_terms(
     return written
 
 
+def asset_terms(kind: type[Contract]) -> list[str]:
+    return [name for name in kind.model_fields if _named(_parts(kind, name)).endswith("asset")]
+
+
+def _named(parts: list[Any]) -> str:
+    return next((each.what for each in parts if isinstance(each, Declared)), "")
+
+
 def _stored(
     value: Any, parts: list[Any], assets: Mapping[str, int], institutions: Sequence[str]
 ) -> Any:
-    named = next((each.what for each in parts if isinstance(each, Declared)), "")
+    named = _named(parts)
     if named.endswith("asset"):
         return _index(value, "asset", list(assets))
     if named == "institution":

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 _SAME_MOMENT = 1e-7
 """In days: rounding must not move a payment into the next step."""
 _WIDEST_SHIFT = 1.0
+_MOST_SHIFTS = 20_000
+_SHIFTS: dict[tuple[object, ...], float | None] = {}
 
 
 class Institutions(Protocol):
@@ -91,6 +93,20 @@ class MarketView:
 
         An asset whose value does not depend on the curve implies no shift.
         """
+        security, curves = self.securities[asset], (self.curve, self.opening_curve)
+        if not type(security).__module__.startswith("instruments."):
+            shift = self._implied_shift(asset)
+        else:
+            # Our own types read nothing else, and each swap on a bond asks for the same shift.
+            points = (each.tobytes() for curve in curves for each in (curve.years, curve.yields))
+            key = (security, float(self.prices[asset]), self.days, self.start, *points)
+            if (shift := _SHIFTS.get(key, math.inf)) == math.inf:
+                if len(_SHIFTS) >= _MOST_SHIFTS:
+                    _SHIFTS.clear()
+                shift = _SHIFTS[key] = self._implied_shift(asset)
+        return self.curve if shift is None else self.curve.shifted(shift)
+
+    def _implied_shift(self, asset: int) -> float | None:
         from scipy.optimize import brentq
 
         security = self.securities[asset]
@@ -101,7 +117,7 @@ class MarketView:
 
         low, high = excess(-_WIDEST_SHIFT), excess(_WIDEST_SHIFT)
         if low == high:
-            return self.curve
+            return None
         if low * high > 0:
-            return self.curve.shifted(_WIDEST_SHIFT if abs(high) < abs(low) else -_WIDEST_SHIFT)
-        return self.curve.shifted(brentq(excess, -_WIDEST_SHIFT, _WIDEST_SHIFT, xtol=1e-15))
+            return _WIDEST_SHIFT if abs(high) < abs(low) else -_WIDEST_SHIFT
+        return float(brentq(excess, -_WIDEST_SHIFT, _WIDEST_SHIFT, xtol=1e-15))

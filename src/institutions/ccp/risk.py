@@ -6,7 +6,7 @@ import numpy as np
 
 from clearing.bookkeeping.batch import CASH
 from clearing.columns import ratio
-from clearing.market_data.sensitivities import deltas, stressed
+from clearing.market_data.sensitivities import sensitivities, stressed
 from institutions.ccp.cleared_book import ClearedBook
 from institutions.risk.var_kernels import historical_risk, monte_carlo_risk, normal_risk
 from instruments.arrays import Floats, Ints
@@ -33,19 +33,18 @@ class RiskModel:
         if self._system.channels.haircuts:
             self._covariance, self._returns = market.covariance, market.returns
         live = book.live(book.legs)
-        legs, (rows, held) = np.flatnonzero(live), deltas(table, live)
-        exposures = np.column_stack([book.by_member(rows, each) for each in held.T])
-        unmoved = np.setdiff1d(legs, rows)
+        legs, (moving, rows, assets, held) = np.flatnonzero(live), sensitivities(table, live)
+        exposures = np.zeros((len(self._system.accounts), len(market.names)))
+        np.add.at(exposures, (book.parties(rows), assets), book.sides(rows) * held)
+        exposures, unmoved = exposures[book.members], np.setdiff1d(legs, moving)
         size = np.abs(exposures).sum(axis=1)
         size += book.by_member(unmoved, book.sides(unmoved) * table.notional[unmoved])
         risk = self._value_at_risk(exposures) * np.sqrt(self._margin.period)
         self.margins = np.maximum(risk, self._margin.floor * size) * book.surviving
-        seen = rows[np.abs(held) @ np.diag(self._covariance) > 0]
+        seen = rows[np.abs(held) * np.diag(self._covariance)[assets] > 0]
         self._warn_of(np.setdiff1d(legs, seen))
 
-        gains = [
-            book.by_member(legs, stressed(table, live, each)[legs]) for each in self._scenarios
-        ]
+        gains = [book.by_member(*each) for each in stressed(table, live, self._scenarios)]
         losses = np.maximum(-np.array(gains), 0.0) * book.surviving
         uncovered = np.sort(np.maximum(losses - self.margins, 0.0), axis=1)
         self._needs.append(float(uncovered[:, -self._fund.cover :].sum(axis=1).max()))
