@@ -14,6 +14,7 @@ from institutions.settings import MOST_MEMBERS, PopulationSettings
 from instruments.errors import InputError, unknown
 from instruments.securities import Security
 from marketsim.inputs.banking_system import BankingSystem
+from marketsim.inputs.diagnostics import listed
 from marketsim.scenario.compositions import Composer, sections_of
 from marketsim.scenario.depth import Depth
 from marketsim.scenario.event_data import EventData
@@ -104,7 +105,9 @@ class Checker:
             problems.add((), 'declares no populations: add one, or extends = "credit-crunch"')
         members = {key: each for key, each in planned.items() if each}
         self._houses = self._clearing_houses(populations)
-        listed = self._positions(system, members, populations, planned_assets) if system else None
+        positions = (
+            self._positions(system, members, populations, planned_assets) if system else None
+        )
         if None in planned.values():
             problems.stop_if_any()
         self._name_institutions(members)
@@ -141,7 +144,7 @@ class Checker:
             self._registry.packages,
             given,
             [*composer.warnings, *(system.warnings if system else ())],
-            listed,
+            positions,
             system.found.assumptions if system else (),
         )
         check_sizes(plan, problems)
@@ -162,6 +165,8 @@ class Checker:
         )
         known = self._names | {"institution": {OUTSIDE_NAME: None} | names}
         checker = PositionChecker(system.positions, known, names, self._houses, system.found)
+        if fixed := [name for name, each in assets.items() if each and each.venue is None]:
+            system.found.assume(f"With no depth or venue, these cannot be sold: {listed(fixed)}.")
         haircuts = {name: each.haircut.base for name, each in assets.items() if each}
         return checker.check(self._registry.families["contract type"], haircuts)
 

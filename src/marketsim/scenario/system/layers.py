@@ -1,13 +1,15 @@
 """The layers of settings that a system's institutions, assets, paths and settings come to."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from clearing.venues.book_venue import BookSettings
 from institutions.parts import SECTIONS
 from marketsim.inputs.diagnostics import Diagnostics
 from marketsim.inputs.system.sheets import Sheet, Sheets
+from marketsim.scenario.depth import DEPTH_CONSTANT, LIQUIDATION_DAYS, Depth
 from marketsim.scenario.layers import Layer, literal, merge
 from marketsim.scenario.registry import TypeRegistry
 from marketsim.scenario.system import defaults
@@ -109,7 +111,7 @@ class SystemLayers:
             gaps += [defaults.Default(("populations", key, "type"), sector), *own]
         for name, terms in self.assets.items():
             gaps.append(defaults.Default(("assets", name, "type"), terms["type"]))
-            gaps += defaults.of_asset(name, terms, cleared, lent_on)
+            gaps += [*defaults.of_asset(name, terms, cleared, lent_on), *_of_market(name, terms)]
         return gaps
 
     def _group(self, sheet: Sheet) -> dict[str, Members]:
@@ -211,6 +213,19 @@ class SystemLayers:
 def usual_steps(durations: Sequence[int]) -> int:
     """The length of a run whose system does not give one."""
     return max(durations) + _STEPS_AFTER_PATHS if durations else defaults.STEPS
+
+
+def _of_market(name: str, terms: Mapping[str, Any]) -> Iterator[defaults.Default]:
+    if terms.keys() & Depth.model_fields:
+        recovery = BookSettings.model_fields["recovery"].default
+        said = f"A price recovers {recovery:.0%} of its gap to the fundamental in each step."
+        yield defaults.Default(("assets", name, "venue", "recovery"), None, said)
+    if "turnover" in terms:
+        said = (
+            f"Market depth is {DEPTH_CONSTANT:g} x daily turnover x the square root of "
+            f"{LIQUIDATION_DAYS:g} days / daily volatility."
+        )
+        yield defaults.Default(("assets", name, "depth"), None, said)
 
 
 def _repeated(places: Mapping[Place, Any], sector: str, key: str) -> dict[Place, Any]:

@@ -181,7 +181,9 @@ class PositionChecker:
         checked: list[Contract | None] = []
         faults: dict[tuple[str, str], list[int]] = {}
         types = frame["type"].gather(firsts).to_list()
-        for name, written, first, count in zip(types, terms, firsts.tolist(), uses, strict=True):
+        for name, written, first, count in zip(
+            types, terms, firsts.tolist(), uses.tolist(), strict=True
+        ):
             kind = kinds[name]
             strange = [(t, _no_such_term(kind, t)) for t in written if t not in kind.model_fields]
             own = (
