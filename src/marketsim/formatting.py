@@ -65,6 +65,16 @@ def brief(value: float | None) -> str:
     return number(value)
 
 
+def amount(value: float | None, unit: str, show: Callable[[float | None], str] = brief) -> str:
+    """An amount of money in a sentence, with its unit if it has one."""
+    return f"{show(value)} {unit}" if unit else show(value)
+
+
+def headed(title: str, unit: str) -> str:
+    """The heading of a column or an axis of money."""
+    return f"{title} ({unit})" if unit else title
+
+
 def spaced(key: str) -> str:
     """A key such as `hedge_funds`, as words."""
     return key.replace("_", " ").strip() or key

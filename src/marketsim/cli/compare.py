@@ -10,6 +10,7 @@ from marketsim.cli import report
 from marketsim.cli.options import OpenOption, OverwriteOption
 from marketsim.cli.terminal import say, table, warn
 from marketsim.formatting import estimate, number, plural, setting
+from marketsim.results.units import labelled
 
 if TYPE_CHECKING:
     import polars as pl
@@ -41,7 +42,7 @@ def compare(
     found = comparison.compare(a, b)
     if out is not None:
         found.save(out, overwrite=overwrite, report=False)
-    warn(found._divergences)
+    warn(found._warnings)
     most = None if everything else _MOST_ROWS
     say(f"A is {a}, and B is {b}.\n", bold=True)
     if headline := found._headline():
@@ -78,7 +79,7 @@ def _print_outcomes(
     rows = [
         [
             *(setting(row[key]) for key in found.keys),
-            row["figure"],
+            labelled(row["figure"], found._unit),
             number(row["a"]),
             number(row["b"]),
             estimate(row["difference"], row["low"], row["high"]),

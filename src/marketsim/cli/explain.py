@@ -4,6 +4,7 @@ import itertools
 import math
 import shlex
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,7 +12,8 @@ import typer
 
 from marketsim.cli.options import SchedulerOption, WorkersOption
 from marketsim.cli.terminal import progress, say, table, warn
-from marketsim.formatting import cause, number, percent, plural
+from marketsim.formatting import amount, cause, headed, number, percent, plural
+from marketsim.results.units import unit_of
 
 if TYPE_CHECKING:
     import polars as pl
@@ -58,13 +60,16 @@ def explain(
             f"{institution} failed in step {found.failure.step} ({found.failure.reason}).\n",
             bold=True,
         )
+    if unit := unit_of(result.manifest.scenario):
+        say(f"Amounts are in {unit}.\n")
     _print_chain(found, result.manifest.scenario["step_hours"], everything)
-    _print_losses(found)
+    _print_losses(found, unit)
     if institution in AdjustedAccounts(result).funds:
         say("That is its net assets, which belong to its shareholders.")
     if found.failure is None and (hidden := found.by_step["unrealised_loss"][-1]):
         kind = "loss" if hidden > 0 else "gain"
-        say(f"That leaves out a {kind} of {number(abs(hidden))} on securities held to maturity.")
+        size = amount(abs(hidden), unit, number)
+        say(f"That leaves out a {kind} of {size} on securities held to maturity.")
     if "results.parquet" in result.manifest.files:
         _note_face_value(found, folder)
 
@@ -96,7 +101,9 @@ def _explain_system(
             progress=advance,
         )
     count = plural(abs(found.failures), f"{'more' if found.failures > 0 else 'fewer'} institution")
-    fall = number(found.loss + found.in_estates)
+    unit = unit_of(result.manifest.scenario)
+    said = partial(amount, unit=unit, show=number)
+    fall = said(found.loss + found.in_estates)
     say(
         f"Against the same seed without the shock, banks and funds lost {fall}, and "
         f"{count if found.failures else 'no more institutions'} failed.\n",
@@ -104,8 +111,8 @@ def _explain_system(
     )
     if found.in_estates:
         say(
-            f"That counts the failed at nothing. Of it, {number(found.in_estates)} is still in "
-            f"their estates, and the table splits the other {number(found.loss)}.\n"
+            f"That counts the failed at nothing. Of it, {said(found.in_estates)} is still in "
+            f"their estates, and the table splits the other {said(found.loss)}.\n"
         )
     money, sources = _money(found.sources["loss"].to_list()), found.sources.rows()
     rows = [
@@ -117,7 +124,7 @@ def _explain_system(
         percent(1.0 if found.loss else None),
         f"{found.failures:.1f}",
     ]
-    table(["source", "loss", "share", "failures"], [*rows, total])
+    table(["source", headed("loss", unit), "share", "failures"], [*rows, total])
     say(
         "The shock's part is the loss with every channel off. A channel's is its Shapley value:\n"
         "what it adds, on average over the orders in which the channels could be switched on.\n"
@@ -128,7 +135,7 @@ def _explain_system(
         say(
             "\nHere debts are written down, so what one bank loses on another is the other's "
             "gain.\nThe stress test keeps them at face value: "
-            f"banks lose {number(whole)}, of which {number(interbank)} is on other banks."
+            f"banks lose {said(whole)}, of which {said(interbank)} is on other banks."
         )
     if result.manifest.failures:
         words = [str(folder), result.manifest.failures[0].institution]
@@ -180,22 +187,23 @@ def _steps_by_weight(found: "Explanation", events: "pl.DataFrame") -> list[int]:
     return list(dict.fromkeys([*last, *worst, *weighed["step"]]))
 
 
-def _print_losses(found: "Explanation") -> None:
+def _print_losses(found: "Explanation", unit: str) -> None:
     known = not found.losses["before_failure"].has_nulls()
     losses = found.losses.fill_null(0.0)
     money = _money([found.opening_equity, *losses["amount"]])
     rows: list[list[Any]] = [
-        [cause(name), before, amount - before, amount]
-        for name, amount, before in losses.iter_rows()
+        [cause(name), before, whole - before, whole] for name, whole, before in losses.iter_rows()
     ]
     rows.append(["change in equity", *(math.fsum(row[n] for row in rows) for n in (1, 2, 3))])
+    title = headed("profit or loss by cause", unit)
     if found.failure is None or not known:
-        table(["profit or loss by cause", "amount"], [[row[0], money(row[3])] for row in rows])
+        table([title, "amount"], [[row[0], money(row[3])] for row in rows])
     else:
         step = found.failure.step
-        headers = ["profit or loss by cause", f"before step {step}", f"from step {step}", "in all"]
+        headers = [title, f"before step {step}", f"from step {step}", "in all"]
         table(headers, [[row[0], *map(money, row[1:])] for row in rows])
-    say(f"Its equity went from {money(found.opening_equity)} to {money(found.final_equity)}.")
+    final = f"{money(found.final_equity)} {unit}".rstrip()
+    say(f"Its equity went from {money(found.opening_equity)} to {final}.")
 
 
 def _money(amounts: list[float]) -> Callable[[float], str]:

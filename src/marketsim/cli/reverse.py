@@ -18,6 +18,7 @@ from marketsim.cli.options import (
 from marketsim.cli.sweep import varied_values
 from marketsim.cli.terminal import progress, say, table
 from marketsim.formatting import estimate, percent, setting
+from marketsim.results.units import is_money, unit_of
 
 if TYPE_CHECKING:
     from marketsim.experiments.reverse import ReverseStress
@@ -74,6 +75,8 @@ def reverse(
         print(json.dumps(fields, indent=1))
         return
     test = f"at least {at_least:g}" if at_most is None else f"at most {at_most:g}"
+    if (unit := unit_of(loaded.plan.document())) and is_money(figure):
+        test += f" {unit}"
     _print(found, key, f"{figure} is {test} in {probability * 100:g}% of {seeds} seeds")
 
 

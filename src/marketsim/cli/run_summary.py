@@ -3,6 +3,7 @@
 from marketsim.cli.terminal import filled, print_assumptions, say, table
 from marketsim.formatting import plural, setting
 from marketsim.report import run_outcome, run_story
+from marketsim.report.liquidity import LiquidityView
 from marketsim.report.time_axis import TimeAxis
 from marketsim.run_result import Result
 
@@ -19,7 +20,7 @@ def print_run(result: Result) -> None:
     say(f"{run_story.headline(result, TimeAxis())}\n", bold=True)
     for paragraph in run_story.paragraphs(result, TimeAxis()):
         say(f"{filled(paragraph)}\n")
-    for each in run_outcome.tables(result):
+    for each in (*run_outcome.tables(result), *LiquidityView(result, TimeAxis()).tables()):
         table(each.headers, each.rows, text="".join(map(str, each.text)))
         if each.note:
             say(f"{each.note}\n")

@@ -21,6 +21,7 @@ from marketsim.cli.options import (
 )
 from marketsim.cli.terminal import progress, say, table, warn
 from marketsim.formatting import estimate, percent, plural, setting
+from marketsim.results.units import labelled, unit_of
 
 if TYPE_CHECKING:
     from marketsim.experiments.sweep_result import Sweep
@@ -135,7 +136,7 @@ def _print_sweep(result: "Sweep", extra: list[str]) -> None:
                 [f"--show: {unknown('figure', figure, result.figures)} Nothing need be run again."]
             )
             continue
-        say(figure, bold=True)
+        say(labelled(figure, unit_of(manifest.scenario)), bold=True)
         rows = [
             [*(setting(row[key]) for key in result.varied), row["runs"]]
             + [_estimate(row, name) for name in ("mean", "q05", "median", "q95")]
@@ -171,8 +172,9 @@ def _print_scenarios_figures(result: "Sweep") -> None:
         else:
             found = result.statistics(name, points=MOST_POINTS_SHOWN).to_dicts()
             shown = [_estimate(row, "mean") for row in found]
+        label = labelled(name, unit_of(result.manifest.scenario))
         for row, text in zip(found, shown, strict=True):
-            rows.append([name, *(setting(row[key]) for key in result.varied), row["runs"], text])
+            rows.append([label, *(setting(row[key]) for key in result.varied), row["runs"], text])
     if rows:
         table(["figure", *result.varied, "runs", "mean, or share of runs"], rows)
 

@@ -8,7 +8,6 @@ import polars as pl
 from marketsim.formatting import brief
 from marketsim.report.lines import SPECK, Panel, lines_by, totals_by
 from marketsim.report.run_view import RunView
-from marketsim.report.style import MONEY
 
 
 def panels(run: RunView) -> Iterator[Panel]:
@@ -17,7 +16,7 @@ def panels(run: RunView) -> Iterator[Panel]:
     hidden = run.accounts.unrealised.lazy().join(members, on="institution").collect()
     lines = totals_by(hidden, "group", run.recorded, run.colours)
     caption = "On securities held to maturity. Equity leaves them out until a sale or a failure."
-    yield Panel("unrealised_losses", "Unrealised losses", MONEY, lines, caption=caption)
+    yield Panel("unrealised_losses", "Unrealised losses", run.money, lines, caption=caption)
     yield from _contracts(run)
 
 
@@ -67,9 +66,9 @@ def _contracts(run: RunView) -> Iterator[Panel]:
     caption = "The value of what has been lent or invested."
     if any(each.name == "claim" for each in lines):
         caption += " A claim is an unpaid sum, such as a failed institution's debt."
-    yield Panel("funding", "Funding", MONEY, lines, caption=caption)
+    yield Panel("funding", "Funding", run.money, lines, caption=caption)
     lines = totals_by(table.filter(run.unfunded), "instrument", run.recorded)
     caption = "Their value, not their notional, whichever party owes it."
     if any(each.name == "variation margin" for each in lines):
         caption += " Variation margin follows what it covers, so their lines may coincide."
-    yield Panel("derivatives", "Derivatives and other contracts", MONEY, lines, caption=caption)
+    yield Panel("derivatives", "Derivatives and other contracts", run.money, lines, caption=caption)

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from marketsim.formatting import brief, clipped, estimate, plural, setting
+from marketsim.formatting import brief, clipped, estimate, headed, plural, setting
 from marketsim.report import (
     comparison_charts,
     provenance,
@@ -11,6 +11,7 @@ from marketsim.report.page import Block, Page, Section, Table, Text, Tiles
 from marketsim.results.comparison_data import ComparisonData
 from marketsim.results.run_data import RunData
 from marketsim.results.sweep_data import SweepData
+from marketsim.results.units import is_money, labelled
 
 _MOST_ROWS = 400
 _OPEN_ROWS = 60
@@ -36,12 +37,16 @@ def overview(found: ComparisonData) -> Page:
             pl.col("figure").is_in(list(_TILES)), (pl.col("a") != 0) | (pl.col("b") != 0)
         )
         tiles = [
-            (_TILES[r["figure"]], brief(r["b"]), f"in B, against {brief(r['a'])} in A")
+            (
+                headed(_TILES[r["figure"]], found._unit * is_money(r["figure"])),
+                brief(r["b"]),
+                f"in B, against {brief(r['a'])} in A",
+            )
             for r in rows.to_dicts()
             if r["figure"] == "failures" or not found._divergences
         ]
         blocks.append(Tiles(tiles=tiles))
-    blocks += [Text(text=f"Warning: {each}", tone="warning") for each in found._divergences]
+    blocks += [Text(text=f"Warning: {each}", tone="warning") for each in found._warnings]
     if found._of_stress_tests:
         blocks.append(Text(text=_FACE_VALUE, tone="note"))
     for names, side in ((found.only_in_a, "A"), (found.only_in_b, "B")):
@@ -81,7 +86,7 @@ def page(found: ComparisonData) -> Page:
     for side, each in zip("AB", found._subjects, strict=True):
         commands += [Text(text=f"{side}:"), provenance.command(each.manifest.command)[0]]
     if isinstance(a, RunData) and isinstance(b, RunData):
-        sections = list(comparison_charts.of_runs(a, b))
+        sections = list(comparison_charts.of_runs(a, b, found._unit))
     else:
         assert isinstance(a, SweepData)
         assert isinstance(b, SweepData)
@@ -102,7 +107,7 @@ def _outcomes(found: ComparisonData) -> Section:
     outcomes = [
         [
             *(setting(r[key]) for key in found.keys),
-            r["figure"],
+            labelled(r["figure"], found._unit),
             brief(r["a"]),
             brief(r["b"]),
             estimate(r["difference"], r["low"], r["high"], brief),

@@ -24,10 +24,10 @@ _MOST_LINES = 3
 _MOST_FIGURES = 6
 
 
-def of_runs(a: RunData, b: RunData) -> Iterator[Section]:
+def of_runs(a: RunData, b: RunData, unit: str) -> Iterator[Section]:
     axes = {TimeAxis.of(each.manifest.scenario) for each in (a, b)}
     axis = axes.pop() if len(axes) == 1 else TimeAxis()
-    runs = {"A": RunView(a, axis), "B": RunView(b, axis)}
+    runs = {"A": RunView(a, axis, unit), "B": RunView(b, axis, unit)}
     both = set(runs["A"].marks) & set(runs["B"].marks)
     own = {
         Mark(m.step, f"in {side} only, {m.text}")
@@ -52,7 +52,7 @@ def of_runs(a: RunData, b: RunData) -> Iterator[Section]:
             losses.by_cause(run).with_columns(group=pl.lit(side)) for side, run in runs.items()
         )
         charts = (
-            [losses.chart(table, {"A": style.GREY, "B": style.BLUE}, stacked=False)]
+            [losses.chart(table, {"A": style.GREY, "B": style.BLUE}, unit, stacked=False)]
             if len(table)
             else []
         )
@@ -106,7 +106,9 @@ def _gap(sides: dict[str, Panel], name: str) -> float:
 
 def of_sweeps(found: ComparisonData, a: SweepData, b: SweepData) -> Iterator[Chart]:
     sides = {
-        side: data for side, each in (("A", a), ("B", b)) if len((data := SweepView(each)).runs)
+        side: data
+        for side, each in (("A", a), ("B", b))
+        if len((data := SweepView(each, unit=found._unit)).runs)
     }
     figures = dict.fromkeys(figure for data in sides.values() for figure in data.figures)
     shared = [key for key in sides["A"].keys if key in sides["B"].keys]

@@ -5,7 +5,8 @@ from typing import Any
 
 import polars as pl
 
-from marketsim.formatting import brief, cause, clipped
+from marketsim import formatting
+from marketsim.formatting import cause, clipped
 from marketsim.report import balance_sheets
 from marketsim.report.narrative import matters, narrate, time_of_day, weigh_steps
 from marketsim.report.run_view import RunView
@@ -56,7 +57,8 @@ def fate(run: RunView, member: dict[str, Any]) -> str:
     if (step := member["failed"]) is None:
         return "It did not fail."
     when = run.axis.during(step, step)
-    return f"It failed {when}, with equity of {brief(member['left'])} ({member['reason']})."
+    left = formatting.amount(member["left"], run.unit)
+    return f"It failed {when}, with equity of {left} ({member['reason']})."
 
 
 def largest_loss(causes: list[list[Any]], words: dict[str, int]) -> int | None:

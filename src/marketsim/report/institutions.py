@@ -5,7 +5,7 @@ import json
 import numpy as np
 import polars as pl
 
-from marketsim.formatting import spaced
+from marketsim.formatting import headed, spaced
 from marketsim.report.institution_details import details_of, fate, largest_loss, rounded
 from marketsim.report.network import notable_first
 from marketsim.report.page import Explorer, Section
@@ -56,17 +56,21 @@ def section(run: RunView) -> Section:
         columns=[
             *(("Institution", "text"), ("Population", "text"), ("Status", "text")),
             (f"Failed ({run.axis.noun})", "whole"),
-            *(("Opening assets", "number"), ("Opening equity", "number")),
-            *(("Final equity", "number"), ("Change", "percent")),
+            *(
+                (headed("Opening assets", run.unit), "number"),
+                (headed("Opening equity", run.unit), "number"),
+            ),
+            *((headed("Final equity", run.unit), "number"), ("Change", "percent")),
         ],
         rows=[rows[index] for index in order["index"]],
         details=[details[name] for name in order["institution"]],
         words=list(words),
         time_title=run.axis.title,
+        unit=run.unit,
     )
     intro = (
         "Click a heading to sort, and a row for its balance sheet and what happened to it. "
-        "Amounts are in money units."
+        f"Amounts are in {run.unit or 'money units'}."
     )
     intro += " A fund's equity is its net assets, after redemptions." * bool(run.accounts.funds)
     if len(order) < len(run.roster):

@@ -29,11 +29,11 @@ def section(run: RunView) -> Section:
     intro = "Every change in equity over the run, as the ledger booked it. Losses point left."
     intro += " What a fund passes on to its shareholders is shown once." * bool(run.accounts.funds)
     intro = f"{intro} {run.onlookers_note}".strip()
-    charts = [chart(table, run.colours, stacked=True)] if len(table) else []
+    charts = [chart(table, run.colours, run.unit, stacked=True)] if len(table) else []
     return Section(title="Losses by cause", intro=intro, blocks=[*charts])
 
 
-def chart(table: pl.DataFrame, colours: dict[str, str], stacked: bool) -> Chart:
+def chart(table: pl.DataFrame, colours: dict[str, str], unit: str, stacked: bool) -> Chart:
     amount = pl.col("amount")
     sizes = table.group_by("cause").agg(amount.abs().sum()).sort("amount", "cause", descending=True)
     named = pl.col("cause").is_in(sizes["cause"].head(_MOST_CAUSES).to_list())
@@ -65,7 +65,10 @@ def chart(table: pl.DataFrame, colours: dict[str, str], stacked: bool) -> Chart:
         barmode="relative" if stacked else "group",
         showlegend=True,
         xaxis=style.axis(
-            f"Profit ({style.MONEY.lower()})", showgrid=True, zeroline=True, zerolinecolor=style.INK
+            f"Profit ({unit or style.MONEY.lower()})",
+            showgrid=True,
+            zeroline=True,
+            zerolinecolor=style.INK,
         ),
         yaxis=style.row_labels([formatting.cause(each) for each in causes]),
         annotations=[

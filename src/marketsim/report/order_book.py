@@ -74,7 +74,7 @@ def _chart(run: RunView, asset: str, book: pl.LazyFrame, sold: pl.DataFrame) -> 
             "Around the forced sales. Where the dark bands vanish, no orders were left near "
             "the price."
         )
-    y = style.axis(style.MONEY, **_mirrored(max(abs(each["y"]).max() for each in traces)))
+    y = style.axis(run.money, **_mirrored(max(abs(each["y"]).max() for each in traces)))
     layout = Timeline(run.axis, run.last, run.marks).layout(y, 380)
     layout["xaxis"]["range"] = [first * run.axis.per_step, last * run.axis.per_step]
     figure = style.figure(f"Depth of the book in {asset}", traces, **layout)

@@ -78,6 +78,8 @@ class Explorer(Stored):
     words: list[str] = []
     """Labels that the details refer to by number."""
     time_title: str = ""
+    unit: str = ""
+    """Of the money in the details."""
 
 
 Block = Text | Tiles | Items | Table | Chart | Explorer

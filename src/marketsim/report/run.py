@@ -3,6 +3,7 @@
 from marketsim.formatting import plural
 from marketsim.report import (
     institutions,
+    liquidity_charts,
     losses,
     order_book,
     provenance,
@@ -11,6 +12,7 @@ from marketsim.report import (
     run_story,
     timeline,
 )
+from marketsim.report.liquidity import LiquidityView
 from marketsim.report.page import Block, Page, Section, Text
 from marketsim.report.run_view import RunView
 from marketsim.report.time_axis import TimeAxis
@@ -29,6 +31,7 @@ def overview(result: RunData) -> Page:
         run_outcome.tiles(result),
         *provenance.warnings_and_assumptions(result.manifest),
         *run_outcome.tables(result),
+        *LiquidityView(result, axis).tables(),
         *provenance.description(scenario),
     ]
     if not result.has("balance_sheets"):
@@ -58,7 +61,9 @@ def overview(result: RunData) -> Page:
 
 def page(result: RunData) -> Page:
     run = RunView(result)
-    detailed = (run_network, order_book, losses, institutions) if run.has_tables else ()
+    detailed = (
+        (liquidity_charts, run_network, order_book, losses, institutions) if run.has_tables else ()
+    )
     return overview(result).extended(
         timeline.section(run),
         *(each.section(run) for each in detailed),

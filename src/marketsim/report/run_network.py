@@ -61,6 +61,7 @@ def section(run: RunView) -> Section:
         )
     if unlinked:
         intro += f" Those with no contract with another, {unlinked:,} in all, are left out."
+    intro += f" Amounts are in {run.unit}." * bool(run.unit)
     intro += " Derivatives count at their value, net of variation margin." * run.has_derivatives
     intro += " A fund's colour counts redemptions as equity lost." * bool(run.accounts.funds)
     return Section(title=_TITLE, intro=intro, blocks=[chart])

@@ -6,11 +6,12 @@ from typing import Any
 
 import polars as pl
 
-from marketsim.formatting import brief, percent, plural, setting
+from marketsim.formatting import brief, headed, percent, plural, setting
 from marketsim.report.page import Table, Tiles
 from marketsim.report.run_story import change, listed_assets
 from marketsim.results.run_data import RunData
 from marketsim.results.summary import is_own
+from marketsim.results.units import labelled, unit_of
 
 _FIRST_FAILURES = 5
 _MOST_ROWS = 10
@@ -35,6 +36,7 @@ def haircuts_matter(result: RunData) -> bool:
 
 def tiles(result: RunData) -> Tiles:
     summary: dict[str, Any] = result.summary
+    unit = unit_of(result.manifest.scenario)
     count = sum(each["count"] for each in result.manifest.scenario["populations"].values())
     found = [("Failures", f"{summary['failures']:,}", f"of {plural(count, 'institution')}")]
     if summary.get("diverged"):
@@ -47,7 +49,7 @@ def tiles(result: RunData) -> Tiles:
     if summary["margin_calls"]:
         found.append(("Margin calls", f"{summary['margin_calls']:,}", "over the run"))
     if summary["fire_sales"]:
-        found.append(("Forced sales", brief(summary["fire_sales"]), "money units"))
+        found.append(("Forced sales", brief(summary["fire_sales"]), unit or "money units"))
     if len(found) < 4 and summary["trades"]:
         found.append(("Trades", brief(summary["trades"]), f"in {plural(summary['steps'], 'step')}"))
     return Tiles(tiles=found)
@@ -81,7 +83,12 @@ def _failures(result: RunData) -> list[Table]:
         ),
         Table(
             title="The first failures",
-            headers=["first to fail", "step", "why", "equity"],
+            headers=[
+                "first to fail",
+                "step",
+                "why",
+                headed("equity", unit_of(result.manifest.scenario)),
+            ],
             rows=first,
             text=[0, 2],
             half=True,
@@ -108,8 +115,9 @@ def _markets(result: RunData) -> Table:
 
 
 def _own_figures(result: RunData) -> Table:
+    unit = unit_of(result.manifest.scenario)
     rows = [
-        [name, setting(value) if isinstance(value, bool) else brief(value)]
+        [labelled(name, unit), setting(value) if isinstance(value, bool) else brief(value)]
         for name, value in result.summary.items()
         if is_own(name)
     ]

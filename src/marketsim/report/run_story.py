@@ -8,12 +8,15 @@ import polars as pl
 
 from clearing.bookkeeping.accounts import OUTSIDE_NAME
 from clearing.failure.estates import CREDITORS_CAUSE
+from marketsim import formatting
 from marketsim.formatting import brief, listed, percent, plural
+from marketsim.report.liquidity import LiquidityView
 from marketsim.report.marks import marks_of
 from marketsim.report.narrative import MET_AT_ONCE
 from marketsim.report.time_axis import TimeAxis
 from marketsim.results.adjusted_accounts import AdjustedAccounts
 from marketsim.results.run_data import RunData
+from marketsim.results.units import unit_of
 
 _MOST_NAMED = 3
 _MOST_AS_PERCENT = 100
@@ -50,7 +53,8 @@ def _failures(result: RunData, axis: TimeAxis) -> str:
 
 
 def paragraphs(result: RunData, axis: TimeAxis) -> list[str]:
-    parts = _script(result, axis), _course(result, axis), _losses(result)
+    liquidity = LiquidityView(result, axis).paragraph()
+    parts = _script(result, axis), _course(result, axis), [liquidity], _losses(result)
     return [text for part in parts if (text := " ".join(part))]
 
 
@@ -69,6 +73,10 @@ def change(opening: float, final: float | None) -> str:
     return f"{(final / opening - 1) * 100:+z,.1f}%"
 
 
+def _money(result: RunData, value: float | None) -> str:
+    return formatting.amount(value, unit_of(result.manifest.scenario))
+
+
 def _script(result: RunData, axis: TimeAxis) -> Iterator[str]:
     marks = marks_of(result)
     for step, text in marks[:_MOST_NAMED]:
@@ -80,7 +88,7 @@ def _script(result: RunData, axis: TimeAxis) -> Iterator[str]:
 def _course(result: RunData, axis: TimeAxis) -> Iterator[str]:
     summary: dict[str, Any] = result.summary
     if taken := sum(v or 0 for name, v in summary.items() if name.startswith("withdrawals_by_")):
-        yield f"Depositors withdrew {brief(taken)}."
+        yield f"Depositors withdrew {_money(result, taken)}."
     if redeemed := summary.get("shares_redeemed"):
         waiting = summary["shares_held_at_gates"]
         held = f", and up to {percent(waiting, 0)} waited at gates" if waiting else ""
@@ -93,7 +101,7 @@ def _course(result: RunData, axis: TimeAxis) -> Iterator[str]:
         yield f"Free collateral met {which} at once."
     if sales := summary["fire_sales"]:
         peak = _peak(result, axis, "fire_sale", "and were largest")
-        yield f"Forced sales came to {brief(sales)}{peak}."
+        yield f"Forced sales came to {_money(result, sales)}{peak}."
     for name in listed_assets(result)[:1]:
         ratio = summary[f"lowest_price_ratio_{name}"]
         if ratio is not None and ratio < 1 - _LEAST_DISCOUNT:
@@ -104,11 +112,11 @@ def _course(result: RunData, axis: TimeAxis) -> Iterator[str]:
         yield f"Repo shrank to as little as {percent(repo, 0)} of its opening size."
     yield from _cycle(result, axis)
     if lent := summary.get("central_bank_lending_peak"):
-        yield f"Central bank lending peaked at {brief(lent)}."
+        yield f"Central bank lending peaked at {_money(result, lent)}."
     if bought := summary.get("central_bank_purchases"):
-        yield f"The central bank bought assets for {brief(bought)}."
+        yield f"The central bank bought assets for {_money(result, bought)}."
     if guaranteed := summary.get("deposits_guaranteed"):
-        yield f"Deposits of {brief(guaranteed)} were guaranteed."
+        yield f"Deposits of {_money(result, guaranteed)} were guaranteed."
 
 
 def _peak(result: RunData, axis: TimeAxis, kind: str, words: str) -> str:
@@ -119,7 +127,7 @@ def _peak(result: RunData, axis: TimeAxis, kind: str, words: str) -> str:
     if len(top := steps.sort(-pl.col("amount"), "step").head(2).collect()) < 2:
         return ""
     step, amount = top.row(0)
-    return f", {words} {axis.during(step, step)}, at {brief(amount)}"
+    return f", {words} {axis.during(step, step)}, at {_money(result, amount)}"
 
 
 def _cycle(result: RunData, axis: TimeAxis) -> Iterator[str]:
@@ -149,22 +157,22 @@ def _losses(result: RunData) -> Iterator[str]:
         shares = ", before redemptions of fund shares," * ("shareholder_losses" in summary)
         yield (
             f"Equity of banks and funds{which}{shares} went from {brief(opening)} to "
-            f"{brief(final)} ({change(opening, final)})."
+            f"{_money(result, final)} ({change(opening, final)})."
         )
         if (surplus := summary.get("estate_surplus") or 0.0) > 1e-6 * opening:
             yield (
-                f"That counts the failed at nothing, though their estates hold {brief(surplus)} "
-                "more than they owe."
+                f"That counts the failed at nothing, though their estates hold "
+                f"{_money(result, surplus)} more than they owe."
             )
     if result.has("balance_sheets"):
         yield from _unbooked_and_passed_on(result)
     layers = [(words, summary.get(f"waterfall_{key}")) for key, words in _WATERFALL.items()]
-    if borne := [f"{brief(amount)} on {words}" for words, amount in layers if amount]:
+    if borne := [f"{_money(result, amount)} on {words}" for words, amount in layers if amount]:
         yield f"The central counterparty's waterfall put {listed(borne)}."
     if uncovered := summary.get("waterfall_uncovered"):
-        yield f"It left {brief(uncovered)} uncovered."
+        yield f"It left {_money(result, uncovered)} uncovered."
     if losses := summary["public_losses"]:
-        yield f"The authorities {'lost' if losses > 0 else 'gained'} {brief(abs(losses))}."
+        yield f"The authorities {'lost' if losses > 0 else 'gained'} {_money(result, abs(losses))}."
     yield "The books balanced at every step."
 
 
@@ -173,7 +181,7 @@ def _unbooked_and_passed_on(result: RunData) -> Iterator[str]:
         AdjustedAccounts(result).unrealised.filter(step=result.summary["steps"])["amount"].sum()
     )
     if hidden > 0:
-        size = brief(float(hidden))
+        size = _money(result, float(hidden))
         yield f"Final equity leaves out losses of {size} on securities held to maturity."
     # A central counterparty passes its losses down its waterfall, which is told apart.
     houses = result.scan("balance_sheets").filter(step=0, kind="central_counterparty")
@@ -183,5 +191,9 @@ def _unbooked_and_passed_on(result: RunData) -> Iterator[str]:
     table = losses.sort(-pl.col("amount"), "institution").collect()
     if (total := float(table["amount"].sum())) > 1e-9 * abs(result.summary["opening_equity"] or 0):
         name, most = table.row(0)
-        worst = f"{name} lost most, {brief(most)}" if len(table) > 1 else f"it all fell on {name}"
-        yield f"Creditors of the failed lost {brief(total)}: {worst}."
+        worst = (
+            f"{name} lost most, {_money(result, most)}"
+            if len(table) > 1
+            else f"it all fell on {name}"
+        )
+        yield f"Creditors of the failed lost {_money(result, total)}: {worst}."

@@ -9,10 +9,11 @@ from clearing.bookkeeping.accounts import OUTSIDE_NAME
 from instruments.arrays import Ints
 from marketsim.formatting import clipped, listed, spaced
 from marketsim.report.marks import Mark, marks_of
-from marketsim.report.style import COLOURS, GREY
+from marketsim.report.style import COLOURS, GREY, MONEY
 from marketsim.report.time_axis import TimeAxis
 from marketsim.results.adjusted_accounts import AdjustedAccounts
 from marketsim.results.run_data import RunData
+from marketsim.results.units import unit_of
 
 OTHERS = "all others"
 INSIDE = pl.col("institution") != OUTSIDE_NAME
@@ -21,9 +22,14 @@ INSIDE = pl.col("institution") != OUTSIDE_NAME
 class RunView:
     """A run, with the derived tables that several sections of its report share."""
 
-    def __init__(self, result: RunData, axis: TimeAxis | None = None) -> None:
+    def __init__(
+        self, result: RunData, axis: TimeAxis | None = None, unit: str | None = None
+    ) -> None:
         self.result, self.scenario = result, result.manifest.scenario
         self.axis = axis or TimeAxis.of(self.scenario)
+        self.unit = unit_of(self.scenario) if unit is None else unit
+        self.money = self.unit or MONEY
+        """The title of an axis of money."""
         self.last = int(result.summary["steps"] or 0)
         self.has_tables = result.has("balance_sheets")
         self.accounts = AdjustedAccounts(result)

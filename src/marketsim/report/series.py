@@ -53,7 +53,7 @@ def _markets(run: RunView, indexed: bool) -> Iterator[Panel]:
     unit, scale = (
         ("Opening price = 100", 100 / price.first())
         if indexed
-        else (f"Price ({MONEY.lower()})", pl.lit(1.0))
+        else ("Price" if run.unit else f"Price ({MONEY.lower()})", pl.lit(1.0))
     )
     lines = lines_by(table, "asset", price * scale, colours)
     worth = lines_by(table, "asset", pl.col("fundamental") * scale, colours)
@@ -66,7 +66,7 @@ def _markets(run: RunView, indexed: bool) -> Iterator[Panel]:
     yield Panel("spreads", "Bid-ask spreads", "% of the price", spreads)
     depth = lines_by(table, "asset", pl.col("depth") / 100, colours)
     caption = "The sales that would lower the price by 1%, smoothed over recent steps."
-    yield Panel("depth", "Market depth", MONEY, depth, caption=caption)
+    yield Panel("depth", "Market depth", run.money, depth, caption=caption)
     haircuts = lines_by(table, "asset", 100 * haircut, colours)
     if haircuts_matter(run.result):
         yield Panel("haircuts", "Haircuts", "% of value", haircuts)
@@ -80,7 +80,7 @@ def _flows(run: RunView) -> Iterator[Panel]:
         table = theirs.group_by("step", "group").agg(pl.col("amount").sum()).collect()
         lines = totals_by(table, "group", steps, run.colours)
         caption = f"Their value in each {run.axis.noun}" + _WHOSE.get(kind, ".")
-        yield Panel(f"{kind}s", title, MONEY, lines, "flow", caption)
+        yield Panel(f"{kind}s", title, run.money, lines, "flow", caption)
 
 
 def _sizeable(flows: list[Panel]) -> list[Panel]:

@@ -4,11 +4,12 @@ from typing import Any
 
 import polars as pl
 
-from marketsim.formatting import brief, estimate, percent, plural, setting, spaced
+from marketsim.formatting import amount, brief, estimate, percent, plural, setting, spaced
 from marketsim.report import provenance, sweep_charts
 from marketsim.report.page import Block, Page, Section, Table, Text, Tiles
 from marketsim.report.sweep_view import ANY_FAILURE, SweepView
 from marketsim.results.sweep_data import SweepData
+from marketsim.results.units import is_money
 
 _MOST_FIGURES = 8
 _MOST_KEYS = 4
@@ -97,9 +98,8 @@ def _trend(data: SweepView) -> str:
         rows = data.means(figure, [data.level(key, data.most_levels(key, 1))])
         span = [setting(row["at"][0]) for row in (rows[0], rows[-1])]
         if len(rows) > 1 and span == (ends := ends or span):
-            changes.append(
-                f"{spaced(figure)} goes from {brief(rows[0]['mean'])} to {brief(rows[-1]['mean'])}"
-            )
+            last = amount(rows[-1]["mean"], data.unit * is_money(figure))
+            changes.append(f"{spaced(figure)} goes from {brief(rows[0]['mean'])} to {last}")
     if not changes:
         return ""
     return (

@@ -8,10 +8,11 @@ import numpy as np
 import polars as pl
 
 from instruments.arrays import Floats
-from marketsim.formatting import spaced
+from marketsim.formatting import headed, spaced
 from marketsim.results import intervals
 from marketsim.results.summary import COSTS, is_own
 from marketsim.results.sweep_data import SweepData
+from marketsim.results.units import is_money, unit_of
 
 ANY_FAILURE = "any failure"
 MOST_LEVELS = 40
@@ -22,8 +23,11 @@ _UNITS |= dict.fromkeys(COSTS, "money units")
 class SweepView:
     """A sweep's runs, grouped and averaged for the charts and tables of its report."""
 
-    def __init__(self, sweep: SweepData, points: int | None = None) -> None:
+    def __init__(
+        self, sweep: SweepData, points: int | None = None, unit: str | None = None
+    ) -> None:
         self.sweep, manifest = sweep, sweep.manifest
+        self.unit = unit_of(manifest.scenario) if unit is None else unit
         table = sweep.scan() if points is None else sweep.scan().head(points * manifest.seeds)
         self.runs = table.filter(pl.col("error").is_null()).collect()
         if "failures" in sweep.figures:
@@ -55,7 +59,7 @@ class SweepView:
     def label(self, figure: str) -> str:
         name = spaced(figure).capitalize()
         unit = "% of runs" if self.is_chance(figure) else _UNITS.get(figure)
-        return f"{name} ({unit})" if unit else name
+        return headed(name, self.unit if self.unit and is_money(figure) else unit or "")
 
     def level(self, key: str, most: int = MOST_LEVELS) -> pl.Expr:
         """The key's value or, if it has too many, the middle of the bin that this falls in."""

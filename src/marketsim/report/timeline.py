@@ -60,6 +60,17 @@ class Timeline:
             "marker": {"size": 5},
         }
 
+    def drawn(self, panel: Panel) -> Chart:
+        """One run's panel: as lines, or as stacked bars for a flow over few enough steps."""
+        traces = [self.trace(panel, line) for line in panel.lines]
+        if panel.shape == "flow" and self.last <= _MOST_BARS:
+            traces = [
+                {"type": "bar", "marker": {"color": each["line"]["color"], "line": {"width": 0}}}
+                | {key: each[key] for key in ("name", "x", "y")}
+                for each in traces
+            ]
+        return self.chart(panel, traces)
+
     def chart(self, panel: Panel, traces: list[Spec]) -> Chart:
         values = np.concatenate([line.values for line in panel.lines])
         low, high = np.nanmin(values), np.nanmax(values)
@@ -144,16 +155,8 @@ class Timeline:
 
 
 def section(run: RunView) -> Section:
-    timeline, charts = Timeline(run.axis, run.last, run.marks), []
-    for panel in panels(run, prices_differ(run)):
-        traces = [timeline.trace(panel, line) for line in panel.lines]
-        if panel.shape == "flow" and run.last <= _MOST_BARS:
-            traces = [
-                {"type": "bar", "marker": {"color": each["line"]["color"], "line": {"width": 0}}}
-                | {key: each[key] for key in ("name", "x", "y")}
-                for each in traces
-            ]
-        charts.append(timeline.chart(panel, traces))
+    timeline = Timeline(run.axis, run.last, run.marks)
+    charts = [timeline.drawn(panel) for panel in panels(run, prices_differ(run))]
     return timeline.section([*charts, *(_other_events(run, timeline) if run.has_tables else ())])
 
 

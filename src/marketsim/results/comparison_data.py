@@ -4,12 +4,15 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from marketsim.formatting import brief
+from marketsim.formatting import amount, brief
+from marketsim.results.liquidity import FIGURES
 from marketsim.results.run_data import RunData
 from marketsim.results.summary import COSTS
 from marketsim.results.sweep_data import SweepData
+from marketsim.results.units import unit_of
 
 LENGTH = "steps_run"
+_IF_ANY = (*FIGURES, "margin_calls_met_at_once")
 _HEADLINES = ("failures", "insolvent", "illiquid", "final_equity", "fire_sales", "lowest_repo")
 
 
@@ -57,6 +60,18 @@ class ComparisonData:
                 said.append(f"{side} diverged, so its final figures mean nothing")
         return said
 
+    @property
+    def _unit(self) -> str:
+        """The unit of money, if both sides name the same."""
+        a, b = (unit_of(each.manifest.scenario) for each in self._subjects)
+        return a if a == b else ""
+
+    @property
+    def _warnings(self) -> list[str]:
+        a, b = (unit_of(each.manifest.scenario) for each in self._subjects)
+        mixed = f"A is in {a} and B is in {b}: amounts are compared as they stand, unconverted"
+        return [*self._divergences, *[mixed] * bool(a and b and a != b)]
+
     def _setting_rows(self, everything: bool = False) -> list[list[str]]:
         """The settings that differ, as rows of text.
 
@@ -89,6 +104,8 @@ class ComparisonData:
         if not everything:
             either = pl.col("a").fill_null(0) + pl.col("b").fill_null(0)
             wanted &= ~(figure.str.starts_with("failed_") & (either.sum().over("figure") == 0))
+            # Most runs have few of the kinds of need for liquidity.
+            wanted &= ~(figure.is_in(_IF_ANY) & (either.sum().over("figure") == 0))
         return self.outcomes.filter(wanted)
 
     def _headline(self) -> str:
@@ -107,9 +124,10 @@ class ComparisonData:
         if self._of_stress_tests:
             who, opening, final = "Banks", both["equity_before"], both["equity_after"]
         if all(opening) and None not in final and not self._divergences:
+            units = [unit_of(each.manifest.scenario) for each in self._subjects]
             a, b = (
-                f"{'lose' if start >= end else 'gain'} {brief(abs(start - end))}"
-                for start, end in zip(opening, final, strict=True)
+                f"{'lose' if start >= end else 'gain'} {amount(abs(start - end), unit)}"
+                for start, end, unit in zip(opening, final, units, strict=True)
             )
             text += f" {who} {a} in A, and {b} in B."
         return text

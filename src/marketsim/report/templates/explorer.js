@@ -22,6 +22,9 @@ function element(tag, properties, ...children) {
   return made;
 }
 
+// Plotly would obey tags in a label.
+const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+
 function explore(root) {
   const data = JSON.parse(root.querySelector("script").textContent);
   const [search, previous, next, body] = ["input", ".previous", ".next", "tbody"].map((each) => root.querySelector(each));
@@ -111,17 +114,18 @@ function showDetail(panel, data, index) {
   const causes = detail.pnl.map(([word, amount]) => ({ label: data.words[word], amounts: [amount] }));
   const change = { label: "Change in equity", amounts: [detail.pnl.reduce((sum, [, amount]) => sum + amount, 0)], total: true };
   const [word, worst] = detail.pnl[detail.worst] ?? [];
-  const why = worst < 0 ? ` Its largest loss was ${FORMATS.number(-worst)}, from ${data.words[word]}.` : "";
+  const why = worst < 0 ? ` Its largest loss was ${`${FORMATS.number(-worst)} ${data.unit}`.trim()}, from ${data.words[word]}.` : "";
+  const unit = data.unit ? ` (${data.unit})` : "";
   const left = element("div", {},
-    element("h4", {}, "Balance sheet"), balanceSheet(detail, data.words),
-    element("h4", {}, "Profit and loss"), moneyTable(["Cause", "Amount"], [...causes, change]));
+    element("h4", {}, `Balance sheet${unit}`), balanceSheet(detail, data.words),
+    element("h4", {}, `Profit and loss${unit}`), moneyTable(["Cause", "Amount"], [...causes, change]));
   const plot = element("div", { className: "path" });
   const right = element("div", {}, ...(detail.path ? [element("h4", {}, "Equity"), plot] : []));
   if (detail.story?.length) {
     const lines = detail.story.map(([step, ...rest], n) =>
       element("tr", {}, ...[step === detail.story[n - 1]?.[0] ? "" : step, ...rest].map((text) => element("td", {}, text))));
     const failed = !detail.fate.includes("did not");
-    right.append(element("h4", {}, failed ? "Its last events" : "Its main events"), element("table", { className: "story" }, ...lines));
+    right.append(element("h4", {}, (failed ? "Its last events" : "Its main events") + unit), element("table", { className: "story" }, ...lines));
   }
   panel.querySelectorAll(".js-plotly-plot").forEach((old) => Plotly.purge(old));
   panel.replaceChildren(element("h3", {}, data.rows[index][0]), element("p", {}, detail.fate + why), element("div", { className: "columns" }, left, right));
@@ -133,6 +137,6 @@ function showDetail(panel, data, index) {
     font: { family: "system-ui, Helvetica, Arial, sans-serif", size: 11, color: "#55606d" },
     margin: { l: 56, r: 12, t: 6, b: 38 },
     xaxis: { title: { text: data.time_title }, showgrid: false, zeroline: false },
-    yaxis: { title: { text: "Money units" }, rangemode: "tozero", exponentformat: "B", minexponent: 5, zerolinecolor: "#7d8793", automargin: true },
+    yaxis: { title: { text: plain(data.unit) || "Money units" }, rangemode: "tozero", exponentformat: "B", minexponent: 5, zerolinecolor: "#7d8793", automargin: true },
   }, { displayModeBar: false, responsive: true });
 }
