@@ -53,7 +53,7 @@ class LiquidityView:
             .collect()
             .row(0)
         )
-        return bool(unmet or called > _LEAST_CALLS * self._members["assets"].sum())
+        return bool(unmet or called > _LEAST_CALLS * float(self._members["assets"].sum()))
 
     @cached_property
     def by_sector(self) -> pl.DataFrame:

@@ -1,5 +1,7 @@
 """The section of a run's report on liquidity: needs and sources by sector, and forced sales."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
@@ -30,19 +32,21 @@ def section(run: RunView) -> Section:
     return Section(title="Liquidity", intro=intro, blocks=blocks)
 
 
+def _colours(view: LiquidityView, categories: tuple[str, ...]) -> dict[str, str]:
+    """Of the categories that the run has. Black is kept for what went unmet, so some are pale."""
+    present = [each for each in categories if each in view.by_sector["category"]]
+    bold = style.COLOURS[:-1]
+    palette = iter([*bold, *(style.faded(each, 0.45) for each in bold)])
+    return {each: _SET_APART.get(each) or next(palette) for each in present}
+
+
 def _by_sector(
     run: RunView, view: LiquidityView, side: str, title: str, categories: tuple[str, ...]
 ) -> Chart:
     sectors = view.by_sector["sector"].unique(maintain_order=True).to_list()
-    traces, drawn = [], 0
-    for category in categories:
+    traces = []
+    for category, colour in _colours(view, categories).items():
         sums = dict(view.by_sector.filter(category=category).drop("category").iter_rows())
-        if not sums:
-            continue
-        # There are more sources than colours, and black is kept for what went unmet.
-        again, number = divmod(drawn, len(style.COLOURS) - 1)
-        colour = style.faded(style.COLOURS[number], 0.45 if again else 1)
-        drawn += category not in _SET_APART
         traces.append(
             {
                 "type": "bar",
@@ -50,7 +54,7 @@ def _by_sector(
                 "name": spaced(category),
                 "x": [sums.get(name, 0.0) for name in sectors],
                 "y": list(range(len(sectors))),
-                "marker": {"color": _SET_APART.get(category, colour)},
+                "marker": {"color": colour},
                 "hovertemplate": "%{x:,.4~r}",
             }
         )
@@ -68,7 +72,11 @@ def _by_sector(
 
 def _through_time(run: RunView, view: LiquidityView) -> list[Chart]:
     needs = run.result.scan("liquidity").filter(side="need").group_by("step", "category")
-    by_kind = totals_by(needs.agg(pl.col("amount").sum()).collect(), "category", run.recorded)
+    colours = _colours(view, NEEDS)
+    lines = totals_by(
+        needs.agg(pl.col("amount").sum()).collect(), "category", run.recorded, colours
+    )
+    by_kind = [replace(each, name=spaced(each.name)) for each in lines]
     by_asset = totals_by(view.sales, "asset", np.arange(run.last + 1))
     each = f"Their value in each {run.axis.noun}."
     since = each if run.scenario["record_every"] == 1 else "Their sum since the last recorded step."

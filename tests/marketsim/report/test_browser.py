@@ -90,7 +90,7 @@ def test_the_slider_the_sorting_and_the_click_work_with_a_hostile_name(show):
 def test_a_crisis_zooms_as_one_and_prints(show):
     page = show(marketsim.run("credit-crunch", {"banks": 10, "steps": 30}, seed=1))
     ranges = "() => [...document.querySelectorAll('.linked .plot')].map(p => p.layout.xaxis.range)"
-    assert page.evaluate(ranges) == [[-0.5, 30.5]] * 12
+    assert page.evaluate(ranges) == [[-0.5, 30.5]] * 14
     area = page.locator("[data-key=prices] .nsewdrag")
     area.scroll_into_view_if_needed()
     box = area.bounding_box()
@@ -99,7 +99,7 @@ def test_a_crisis_zooms_as_one_and_prints(show):
     page.mouse.move(box["x"] + box["width"] / 2, box["y"] + 50, steps=3)
     page.mouse.up()
     page.wait_for_function(f"() => ({ranges})().every(range => range[1] < 16)")
-    assert page.evaluate(ranges) == [pytest.approx([7.25, 15], abs=0.1)] * 12
+    assert page.evaluate(ranges) == [pytest.approx([7.25, 15], abs=0.1)] * 14
     # plotly counts clicks by the page's clock. Stopped, it tells the same on a busy machine.
     page.clock.set_fixed_time(datetime.now() + timedelta(hours=1))
     page.mouse.dblclick(box["x"] + 50, box["y"] + 50, delay=400)

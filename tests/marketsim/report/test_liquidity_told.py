@@ -17,7 +17,7 @@ DEEP = {"type": "outside_buyer", "depth": 1, "strength": 0}
 def squeeze(**settings):
     """Each of two funds has 5 in cash, and sells to repay the rest of 45. A firm misses 7 of 10."""
     fund = holder(5, "hedge_fund", abs=100, liquidation={"buffer": 1}, pecking_order=["sales"])
-    fund |= {"target": {"band": 100.0}}
+    fund |= {"target": {"band": 1.0}}
     return world(
         {"hedge_fund_1": fund, "hedge_fund_2": fund, "firm": holder(3, abs=50), "lender": holder()},
         [
