@@ -14,7 +14,9 @@ from marketsim.results.run_data import RunData
 from marketsim.results.units import unit_of
 
 OTHERS = "all others"
-_MOST_SECTORS = 5
+_MOST_SECTORS = 10
+_MOST_COLUMNS = 5
+"""Of sectors in one table, so that it fits a terminal."""
 _MOST_ASSETS = 5
 _MOST_STEPS = 6
 _LEAST_CALLS = 1e-4
@@ -85,7 +87,11 @@ class LiquidityView:
     def tables(self) -> list[Table]:
         if not self.is_worth_telling:
             return []
-        return [self._sectors_table(), *([self._sales_table()] if len(self.sales) else [])]
+        sectors = self.by_sector["sector"].unique(maintain_order=True).to_list()
+        half = -(-len(sectors) // 2)
+        parts = [sectors[:half], sectors[half:]] if len(sectors) > _MOST_COLUMNS else [sectors]
+        tables = [self._sectors_table(part, part is parts[-1]) for part in parts]
+        return [*tables, self._sales_table()] if len(self.sales) else tables
 
     @cached_property
     def _members(self) -> pl.DataFrame:
@@ -121,13 +127,13 @@ class LiquidityView:
         if len(shares) == 1:
             yield f"Dealers used up to {percent(shares[0][0], 0)} of their capacity."
         elif shares:
-            most = sorted(shares, reverse=True)[:_MOST_SECTORS]
+            most = sorted(shares, reverse=True)[:_MOST_COLUMNS]
             each = listed([f"{percent(share, 0)} for {key}" for share, key in most])
             yield f"The share of dealers' capacity in use peaked at {each}."
 
-    def _sectors_table(self) -> Table:
+    def _sectors_table(self, sectors: list[str], last: bool) -> Table:
         sums = {(name, category): value for name, category, value in self.by_sector.iter_rows()}
-        sectors, rows = self.by_sector["sector"].unique(maintain_order=True), list[list[str]]()
+        rows: list[list[str]] = []
         for title, categories in (
             ("needs", NEEDS),
             ("met by", (*SOURCES, REMAINDER)),
@@ -137,12 +143,13 @@ class LiquidityView:
             for number, category in enumerate(present):
                 cells = (brief(sums.get((name, category))) for name in sectors)
                 rows.append(["" if number else title, spaced(category), *cells])
+        note = "Sums over the run, for sectors with needs. Negative cash is a buffer rebuilt."
         return Table(
             title="Liquidity by sector",
-            headers=["liquidity", self._unit, *(clipped(name, 24) for name in sectors)],
+            headers=["liquidity", self._unit, *(clipped(spaced(name), 24) for name in sectors)],
             rows=rows,
             text=[0, 1],
-            note="Sums over the run, for sectors with needs. Negative cash is a buffer rebuilt.",
+            note=note * last,
         )
 
     def _sales_table(self) -> Table:

@@ -66,7 +66,7 @@ def test_numbered_populations_of_a_type_are_one_sector():
     view = LiquidityView(marketsim.run(squeeze()), TimeAxis())
     sectors, sales = view.tables()
     assert [sectors.headers[2:], *(row[1:] for row in sectors.rows)] == [
-        ["hedge_fund", "firm"],
+        ["hedge fund", "firm"],
         ["funding withdrawn", "90", "10"],
         ["sales", "80", "-"],
         ["unmet", "-", "7"],
@@ -78,6 +78,18 @@ def test_numbered_populations_of_a_type_are_one_sector():
         "Needs for cash and collateral came to 100, of which 7 went unmet. "
         "Private lenders did not renew 90 of repo."
     )
+
+
+def test_many_sectors_take_two_tables_and_the_smallest_are_added_together():
+    owed = {f"firm{n}": n for n in range(12, 0, -1)}
+    result = run(
+        {name: holder(50) for name in owed},
+        [loan("rest_of_world", name, amount) for name, amount in owed.items()],
+        [event("withdrawal", institution=name, share=1) for name in owed],
+    )
+    first, second = LiquidityView(result, TimeAxis()).tables()
+    assert first.rows[0][2:] + second.rows[0][2:] == [*map(str, range(12, 3, -1)), str(3 + 2 + 1)]
+    assert second.headers[-1] == "all others"
 
 
 def test_interest_alone_is_not_worth_telling():
