@@ -138,6 +138,7 @@ def test_dealers_capacity_is_told(figures, said):
     assert LiquidityView(result, TimeAxis()).paragraph().endswith(said)
 
 
+@pytest.mark.slow
 def test_each_command_names_the_unit(file):
     said = printed("run", file, "--out", "run", "--no-report")
     assert "came to 10 GBP bn, of which 7 GBP bn went unmet" in said
