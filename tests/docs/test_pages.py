@@ -74,6 +74,8 @@ def test_whole_scenarios_are_valid(page, here):
     write_files(page)
     # The user's own price history, which one example reads.
     Path("sp500.csv").write_text("date,Close\n2008-09-12,100\n2008-09-15,95\n2008-09-16,97\n")
+    if "system.xlsx" in page.read_text(encoding="utf-8"):
+        marketsim_command("example", "system.xlsx")
     for block in scenarios(page):
         Path("block.toml").write_text(block.text, encoding="utf-8")
         status, _, error = marketsim_command("check", "block.toml")

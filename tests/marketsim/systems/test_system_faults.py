@@ -96,6 +96,22 @@ def test_a_fault_names_its_place(tables, expected, tmp_path):
     assert re.search(expected, faults(source))
 
 
+@pytest.mark.parametrize("holdings", ["institution,asset,amount\nB,bnd,20", "institution\nB"])
+def test_a_faulty_holding_is_not_also_called_missing_collateral(holdings):
+    repo = CONTRACT.format("term", "repo,A,B,8,bond,")
+    said = faults(frames(institutions=FIRMS, assets=BOND, holdings=holdings, contracts=repo))
+    assert said.startswith("the holdings frame")
+    assert "pledges" not in said
+
+
+def test_assets_may_have_a_row_of_units_and_a_total():
+    assets = "asset,type,depth\n,,GBP bn\nx,equity,5\ny,equity,7\nTotal,,12"
+    assert list(marketsim.Scenario.load(frames(institutions=FIRMS, assets=assets)).plan.assets) == [
+        "x",
+        "y",
+    ]
+
+
 def test_what_is_not_used_draws_a_warning(tmp_path):
     source = folder(
         tmp_path,

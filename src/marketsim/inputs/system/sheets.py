@@ -148,6 +148,9 @@ def read_system(source: Path | Mapping[str, Any], name: str) -> Sheets:
             # Every name in the other tables would be reported too.
             if layout in (INSTITUTIONS, ASSETS):
                 raise InputError(in_settings(str(found.error())))
+            if layout is HOLDINGS:
+                # A row of blanks could be anybody's holding, so no collateral is found lacking.
+                sheets[layout.name] = Sheet(layout.name, empty.clear(1))
         elif layout is INSTITUTIONS and not len(sheets[layout.name]):
             raise InputError(f"{sheets[layout.name].name}: it lists no institution; add a row each")
     paths, institutions = None, sheets["institutions"].frame
@@ -191,9 +194,9 @@ def _read(
     table.require(*needed)
     at = table.columns
     names, amounts = ([at[n] for n in each if n in at] for each in (labels, money))
-    if table.layout is not ASSETS:
-        keep_entries(table, [at[n] for n in labels if n in needed], amounts[:1])
     rest = [i for i in (*at.values(), *table.spare()) if i not in (*names, *amounts)]
+    if summed := [*amounts, *rest][:1]:
+        keep_entries(table, [at[n] for n in labels if n in needed], summed)
     if unnamed := [table.label(i) for i in rest if not table.header[i]]:
         table.diagnostics.warn(f"{table.name}: no heading, so not used: column {listed(unnamed)}.")
     rest = [i for i in rest if table.header[i]]

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -243,8 +244,10 @@ class PositionChecker:
             pledged=pl.col("pledged").fill_null(pl.col("amount") * need),
         )
         keys = ["institution", "asset"]
-        unread = pl.col("amount").null_count() > 0
-        held = holdings.frame.group_by(keys).agg(pl.col("amount").sum(), unread=unread)
+        held = holdings.frame.group_by(keys).agg(pl.col("amount").sum())
+        # A holding with a fault in it may be the very one that is lacking.
+        unread = holdings.frame.filter(pl.any_horizontal(pl.col(*keys, "amount").is_null()))
+        doubted = set(unread.select(keys).rows())
         short = (
             pledges.drop_nulls()
             .filter(pl.col("institution") != OUTSIDE_NAME)
@@ -253,15 +256,17 @@ class PositionChecker:
             .join(held, on=keys, how="left", maintain_order="left")
             .with_columns(pl.col("amount").fill_null(0.0).clip(0.0))
             .filter(pl.col("pledged") > pl.col("amount") * (1 + 1e-12))
-            .filter(~pl.col("unread").fill_null(False))
         )
+        lacking = [
+            row for row in short.rows() if not doubted & {*product((row[0], None), (row[1], None))}
+        ]
         lines = (
             f"{contracts.place(first, 'collateral')}: {name} pledges {pledged:.6g} of {asset} in "
             f"{counted(rows, 'contract')}, haircuts included, and holds {amount:.6g}; lower what "
             "it borrows, or add to its holdings"
-            for name, asset, pledged, first, rows, amount, _ in short.iter_rows()
+            for name, asset, pledged, first, rows, amount in lacking
         )
-        self._found.faults(lines, short.height)
+        self._found.faults(lines, len(lacking))
 
 
 def _cover(terms: Contract, usual_haircut: float) -> float:
