@@ -35,6 +35,10 @@ def test_passive_populations_with_the_presets_parts_give_the_same_run(name):
     scenario = short(name)
     document = scenario.plan.document()
     document.pop("tables", None)
+    if document.pop("system", None):
+        # Positions are in no document, and the tables bring their assets with them.
+        document["extends"] = name
+        del document["assets"]
     for key, composition in scenario.plan.compositions.items():
         table, shared = document["populations"][key], marketsim.PopulationSettings.model_fields
         kept = {setting: value for setting, value in table.items() if setting in shared}

@@ -309,6 +309,7 @@ CRISES = {
     "dash-for-cash": {},
     "family-office": {},
     "gilt-crisis": {},
+    "system-wide": {},
 }
 
 
