@@ -1,11 +1,13 @@
 """What a bank does for its clients within limits of its own: financing them, and making markets."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from clearing.bookkeeping.contract_table import UNSECURED
+from clearing.clock import Phase
 from clearing.columns import pro_rata, ratio, total
 from clearing.venues.book_venue import BookVenue
 from clearing.venues.outside_investors import OutsideInvestors
@@ -16,7 +18,7 @@ from instruments.arrays import Floats, Ints
 from instruments.held_to_maturity import HeldToMaturity
 from instruments.terms import Amount, Share, Terms
 
-_EDGES = np.array([0.0, 0.001, 0.003, 0.007, 0.015, 0.03, 0.06, 0.1])
+_EDGES = 1e-4 * np.array([0, 0.3, 0.6, 1.2, 2.5, 5, 10, 20, 40, 70, 150, 300, 600, 1000])
 """A dealer has one quote between each two of these distances from the price."""
 _RECOVERED = 0.999
 
@@ -171,10 +173,18 @@ class Warehousing(InventoryLimit, CoreStrategy):
             most = ratio(room[members] * part, np.array(price)), np.clip(spare, 0.0, held - unwound)
             bids, asks = (np.diff(np.minimum(reach, each[:, None])) for each in most)
             distances = (_EDGES[1:] + _EDGES[:-1]) / 2
-            back = max(price * _RECOVERED, _RECOVERED * valuations[asset])
-            quotes = np.concatenate([price * (1 - distances), price * (1 + distances), [back]])
-            sizes = np.column_stack([bids, -asks, -unwound])
-            self._send(owner, desk, sizes, quotes)
+            quotes = price * (1 + np.append(-distances, distances))
+            back = np.array([_RECOVERED * max(price, valuations[asset])])
+            # It sells back once every dealer's quotes have lapsed, or they would pass it around.
+            last = system.clock.time_of(Phase.SETTLEMENT) - 1
+            quoted = _orders(owner, members, np.hstack([bids, -asks]), quotes)
+            sold = _orders(owner, members, -unwound[:, None], back)
+            sent = (
+                replace(quoted, expires=last - 1),
+                replace(sold, time_in_force="ioc", arrivals=np.full(len(members), last)),
+            )
+            ids = [system.exchange.submit(asset, each, followed=True) for each in sent]
+            self._orders.append((desk, np.column_stack([ids[0].reshape(len(members), -1), ids[1]])))
 
     def review(self, owner: Population[Any]) -> None:
         filled = owner.system.exchange.watch.filled
@@ -188,17 +198,13 @@ class Warehousing(InventoryLimit, CoreStrategy):
             held = positions[owner.accounts[members], asset]
             self._taken[asset] = np.minimum(self._taken[asset], np.maximum(held, 0.0))
 
-    def _send(self, owner: Population[Any], desk: _Desk, sizes: Floats, quotes: Floats) -> None:
-        system = owner.system
-        orders = Orders(
-            np.repeat(owner.accounts[desk.members], len(quotes)),
-            sizes.ravel(),
-            np.tile(quotes, len(sizes)),
-            np.full(sizes.size, system.clock.now),
-            "day",
-        )
-        ids = system.exchange.submit(desk.asset, orders, followed=True)
-        self._orders.append((desk, ids.reshape(sizes.shape)))
+
+def _orders(owner: Population[Any], members: Ints, sizes: Floats, prices: Floats) -> Orders:
+    """`sizes` has a row for each member, and a column for each price."""
+    accounts, now = np.repeat(owner.accounts[members], len(prices)), owner.system.clock.now
+    return Orders(
+        accounts, sizes.ravel(), np.tile(prices, len(sizes)), np.full(sizes.size, now), "day"
+    )
 
 
 def _for_sale(owner: Population[Any]) -> Floats:

@@ -146,11 +146,17 @@ def price(result):
 
 
 def test_within_its_limit_it_shares_a_sale_with_the_outside_investors():
-    # Its first three quotes, down to 0.5% under the price, are for 1, 2 and 4.
+    # Each of them takes 7 as the price falls by 0.7%.
     result = dealing({"bank": dealer()}, [sale(14)])
     assert (bought(result), price(result)) == pytest.approx((7, 0.993), abs=1e-5)
     assert result.summary["dealer_capacity"] == 10
     assert result.summary["dealer_capacity_used"] == pytest.approx(0.7 * 0.993, abs=1e-5)
+
+
+@pytest.mark.parametrize("size", [0.2, 0.5, 1, 3, 9])
+def test_it_takes_about_its_share_of_a_small_sale_too(size):
+    # Its quotes are steps, each about twice as far from the price as the last.
+    assert 1 / 3 < bought(dealing({"bank": dealer()}, [sale(size)])) / size < 2 / 3
 
 
 def test_at_its_limit_it_stops_bidding_and_the_price_falls_further():
@@ -189,6 +195,12 @@ def test_it_sells_back_a_tenth_a_day_once_the_price_has_recovered():
     assert bought(slow) == pytest.approx(10, abs=1e-5)
     # Outside investors bid for about 1 within the 0.1% that it gives way.
     assert 9 - 1e-5 <= bought(quick) < 9.15
+
+
+def test_dealers_sell_back_to_investors_and_not_to_each_other():
+    quick = {"abs": asset(venue=DEEP["abs"]["venue"] | {"recovery": 1})}
+    trades = dealing({"one": dealer(), "two": dealer()}, [sale(8)], 2, quick).trades.filter(step=2)
+    assert (set(trades["seller"]), set(trades["buyer"])) == ({"one", "two"}, {"rest_of_world"})
 
 
 def test_it_offers_nothing_that_it_holds_to_maturity():
