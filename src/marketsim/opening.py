@@ -107,7 +107,8 @@ def _open_balance_sheets(stage: Stage, plan: Plan, tabled: Tabled) -> None:
     shares = np.flatnonzero(system.contracts.residual)
     system.ledger.reprice(shares, np.ones(len(shares)), "opening")
     if listed is not None:
-        stage.log.assumed += tabled(partial(open_stated_equity, system, listed.positions))
+        stated = partial(open_stated_equity, system, listed.positions, plan.settings.unit)
+        stage.log.assumed += tabled(stated)
     for assembly in assemblies:
         assembly.close_books()
     system.value_contracts()

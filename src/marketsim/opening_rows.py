@@ -112,7 +112,7 @@ def open_listed_holdings(system: System, positions: Positions) -> Ints:
     return carry_at_cost(system, accounts[some], assets[some], units, cost[some] / units)
 
 
-def open_stated_equity(system: System, positions: Positions) -> list[str]:
+def open_stated_equity(system: System, positions: Positions, unit: str) -> list[str]:
     """Leave each institution with the equity that it states, and say what that assumes."""
     stated = np.array(list(positions.equity.values()), dtype=np.float64)
     names = pl.Series(list(positions.equity), dtype=pl.String)
@@ -134,9 +134,10 @@ def open_stated_equity(system: System, positions: Positions) -> list[str]:
             open_contracts(
                 system, terms, lenders[rows], borrowers[rows], np.abs(gaps[rows]), drawable=False
             )
+            amount = f"{np.abs(gaps[rows]).sum():,.6g} {unit}".rstrip()
             said.append(
                 f"What a firm's listed items leave of its stated equity, it {what}: "
-                f"{np.abs(gaps[rows]).sum():,.6g} for {counted(int(rows.sum()), 'institution')}."
+                f"{amount} for {counted(int(rows.sum()), 'institution')}."
             )
     return said
 

@@ -155,3 +155,11 @@ def test_settings_of_the_tables_that_nothing_reads_are_named(example, here):
     data = marketsim.read_banking_system("ex/banks.csv", "ex/exposures.csv")
     with pytest.raises(InputError, match="reading: has no effect"):
         marketsim.stress(data, reading=marketsim.ReadOptions(matrix_rows="borrowers"))
+
+
+def test_a_shipped_scenarios_unit_does_not_label_the_users_own_banks(here):
+    assert marketsim_command("example", "demo").status == 0
+    ours = marketsim.Scenario.load("demo/my_banks.toml")
+    assert marketsim.Scenario.load("credit-crunch").plan.settings.unit
+    assert ours.plan.settings.unit == ""
+    assert ours.set({"unit": "EUR m"}).plan.settings.unit == "EUR m"

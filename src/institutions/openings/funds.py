@@ -116,9 +116,9 @@ class OutsideShares(Opening):
         ]:
             raise self._refusal("", f"{'; '.join(lines)}: lower those, or add to what it holds")
         rest = (worth - issued > rounding) & ((issued > 0) | (not self.issuers_only))
-        self._issued = float((worth - issued)[rest].sum())
+        self._outside = float(ratio((worth - issued)[rest].sum(), worth[rest | (issued > 0)].sum()))
         open_contracts(system, self.shares, OUTSIDE, owner.accounts[rest], (worth - issued)[rest])
 
     def assumptions(self, owner: Population[Any]) -> list[str]:
         said = f"Shares in {owner.key} that no listed institution holds belong to outside investors"
-        return [f"{said} ({self._issued:,.6g})."] * bool(self._issued)
+        return [f"{said} ({self._outside:.0%} of them)."] * bool(self._outside)

@@ -6,10 +6,9 @@ import numpy as np
 from pydantic import Field
 
 from clearing.columns import ratio
-from clearing.credit.collateral import lending_values
 from institutions.openings.contracts import choose
 from institutions.openings.draws import ShareDraw
-from institutions.openings.tables import pledge
+from institutions.openings.tables import open_contracts, pledge
 from institutions.parts import Opening
 from institutions.population import Population
 from instruments.arrays import Floats
@@ -57,11 +56,10 @@ class RepoFunding(Terms):
             units = ledger.free()[debtors, asset]
             held = units > 0
             terms = Repo(collateral=ledger.assets[asset], spread=self.spread, grace=self.grace)
-            rows = table.add(terms, creditors[held], debtors[held], term=term[held])
+            pledged, parties = (units * split)[held], (creditors[held], debtors[held])
+            debt = pledged * ((1 - system.market.haircuts[asset]) * ledger.prices[asset])
+            rows = open_contracts(system, terms, *parties, debt, term=term[held])
             table.amend(rows, matures=first_maturity[held])
-            pledged = (units * split)[held]
-            debt = pledged * lending_values(table, rows, ledger.prices)
-            ledger.commit(ledger.batch("opening").resize(rows, debt))
             pledge(system, rows, pledged)
 
 

@@ -29,7 +29,7 @@ _AMOUNT = pl.col("amount")
 
 def sector(population: str, kind: str) -> str:
     """Populations that are only numbered parts of a type merge. Those with names stay apart."""
-    return kind if re.fullmatch(rf"{re.escape(kind)}_\d+", population) else population
+    return kind if re.fullmatch(rf"{re.escape(kind)}_(group_)?\d+", population) else population
 
 
 class LiquidityView:

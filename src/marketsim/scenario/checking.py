@@ -81,6 +81,7 @@ class Checker:
         )
         tables = top.pop("tables", {})
         settings = problems.check(RunSettings, top, (), other_keys=TOP_KEYS)
+        self._unit = settings.unit if settings else ""
         if settings and (settings.steps + 1) * settings.step_length > _LAST_TIME:
             problems.add(("steps",), "runs past the clock's 146,000 years: shorten it")
         # With tables, one more stands for the rest of the balance sheets.
@@ -168,7 +169,7 @@ class Checker:
         if fixed := [name for name, each in assets.items() if each and each.venue is None]:
             system.found.assume(f"With no depth or venue, these cannot be sold: {listed(fixed)}.")
         haircuts = {name: each.haircut.base for name, each in assets.items() if each}
-        return checker.check(self._registry.families["contract type"], haircuts)
+        return checker.check(self._registry.families["contract type"], haircuts, self._unit)
 
     def _clearing_houses(self, populations: dict[str, Any]) -> list[str]:
         houses = []

@@ -176,7 +176,12 @@ class Scenario:
         if table.get("type") is None:
             raise InputError(f'{label}: type: is missing: add it, like "type": "fundamental_shock"')
         # By its dotted path if it has one, which a shell command can repeat.
-        setting = {"events": {name: table}} if "." in name else {f"events.{name}": table}
+        setting: dict[str, Any] = (
+            {"events": {name: table}} if "." in name else {f"events.{name}": table}
+        )
+        if self.plan.system is not None and not any("steps" in e.document for e in self._layers):
+            # The length that a system's events gave the run must not change under way.
+            setting["steps"] = self.plan.settings.steps
         changed = self.set(setting, label=label)
         # A file that is refused must be read afresh once it has been mended.
         changed._files = self._files.copy()
@@ -259,6 +264,9 @@ class Scenario:
         if data is not None:
             measures = {"count": len(data.banks), "mean_assets": float(data.total_assets.mean())}
             parameters = Parameters(layers, problems, measures)
+            # A shipped scenario's unit says nothing of the user's own tables.
+            if not any("unit" in e.document and e.label not in catalog.installed() for e in layers):
+                merged.pop("unit", None)
         document = parameters.substitute(merged, ())
         problems.stop_if_any()
         parameters.refuse_idle_settings()

@@ -19,15 +19,20 @@ def squeeze(**settings):
     fund = holder(5, "hedge_fund", abs=100, liquidation={"buffer": 1}, pecking_order=["sales"])
     fund |= {"target": {"band": 1.0}}
     return world(
-        {"hedge_fund_1": fund, "hedge_fund_2": fund, "firm": holder(3, abs=50), "lender": holder()},
+        {
+            "hedge_fund_1": fund,
+            "hedge_fund_group_2": fund,
+            "firm": holder(3, abs=50),
+            "lender": holder(),
+        },
         [
             repo("lender", "hedge_fund_1", 45),
-            repo("lender", "hedge_fund_2", 45),
+            repo("lender", "hedge_fund_group_2", 45),
             loan("lender", "firm", 10),
         ],
         [
             event("withdrawal", step, institution=name, share=1)
-            for step, name in enumerate(("hedge_fund_1", "hedge_fund_2", "firm"), 1)
+            for step, name in enumerate(("hedge_fund_1", "hedge_fund_group_2", "firm"), 1)
         ],
         steps=3,
         assets={"abs": asset(venue=DEEP)},

@@ -96,6 +96,13 @@ def test_a_system_can_be_forked():
     assert simulation.fork().run().summary == simulation.run().summary
 
 
+def test_an_applied_event_leaves_the_length_that_the_run_began_with():
+    simulation = marketsim.Simulation(frames(institutions="institution,sector,cash\nA,passive,1"))
+    simulation.apply({"type": "transfer", "step": 19, "target": "A", "amount": 1.0})
+    result = simulation.run()
+    assert (result.summary["steps"], result.scenario["steps"]) == (20, 20)
+
+
 def state(simulation):
     ledger = simulation.system.ledger
     order = np.argsort(ledger.accounts.names)

@@ -12,7 +12,7 @@ from clearing.bookkeeping.accounts import OUTSIDE_NAME
 from instruments.contracts import Contract
 from instruments.errors import InputError
 from instruments.loans import is_worth_notional
-from marketsim.inputs.diagnostics import Diagnostics, counted, figure
+from marketsim.inputs.diagnostics import Diagnostics, counted
 from marketsim.inputs.grid import ROW
 from marketsim.inputs.system.positions import CONTRACT_COLUMNS, HOLDING_COLUMNS, Positions
 from marketsim.inputs.system.sheets import Sheet
@@ -119,14 +119,14 @@ class PositionChecker:
         self._names = {**names, "asset": dict.fromkeys(names["asset"])}
         self._institutions, self._houses = institutions, houses
 
-    def check(self, family: Family, haircuts: Mapping[str, float]) -> CheckedPositions:
-        holdings, contracts = self._holdings(), self._parties()
+    def check(self, family: Family, haircuts: Mapping[str, float], unit: str) -> CheckedPositions:
+        holdings, contracts = self._holdings(unit), self._parties()
         terms = self._terms(contracts, family)
         self._check_collateral(holdings, contracts, terms, haircuts)
         positions = replace(self._positions, holdings=holdings, contracts=contracts)
         return CheckedPositions(positions, [each for each in terms if each is not None])
 
-    def _holdings(self) -> Sheet:
+    def _holdings(self, unit: str) -> Sheet:
         sheet, found = self._positions.holdings, self._found
         assets = [name for name in self._names["asset"] if name != "cash"]
         in_cash = sheet.frame["asset"].str.to_lowercase() == "cash"
@@ -148,8 +148,9 @@ class PositionChecker:
             )
         marked = (pl.col("cost") - pl.col("amount")) * (1 - pl.col("held_to_maturity"))
         if gap := frame.select(marked.sum()).item():
+            amount = f"{abs(gap):,.6g} {unit}".rstrip()
             found.assume(
-                f"Holdings that are not held to maturity open {figure(abs(gap))} "
+                f"Holdings that are not held to maturity open {amount} "
                 f"{'below' if gap > 0 else 'above'} their cost, which is in equity already."
             )
         return replace(sheet, frame=frame)
