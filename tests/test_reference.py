@@ -44,7 +44,9 @@ def test_what_is_left_out_of_the_promise_exists():
 def test_plug_ins_in_the_manual_use_no_more_of_the_system_than_is_promised():
     files = [*generate.ROOT.glob("docs/**/*.md"), *generate.ROOT.glob("examples/**/*.py")]
     texts = (file.read_text("utf-8") for file in files)
-    used = {each for text in texts for each in re.findall(r"\bsystem(?:\.(?!py)\w+){1,2}", text)}
+    used = {
+        each for text in texts for each in re.findall(r"\bsystem(?:\.(?!py|xlsx)\w+){1,2}", text)
+    }
     assert "system.journal.note" in used
     assert used <= {line.partition("(")[0] for line in api.listing()}
 

@@ -1,6 +1,7 @@
 """The interface that a type of contract implements."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from inspect import getattr_static
 from typing import Any, ClassVar, Self
 
@@ -100,6 +101,7 @@ class Contract(Terms):
         return data
 
     @classmethod
+    @lru_cache(maxsize=1024)
     def _overrides(cls, method: str) -> bool:
         return getattr_static(cls, method) is not getattr_static(Contract, method)
 

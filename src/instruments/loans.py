@@ -1,6 +1,6 @@
 """Debts: contracts whose notional is lent and owed back."""
 
-from functools import cache
+from functools import lru_cache
 from inspect import getattr_static
 
 from pydantic import Field
@@ -29,7 +29,7 @@ class Loan(Contract):
         return interest
 
 
-@cache
+@lru_cache(maxsize=1024)
 def is_worth_notional(kind: type[Contract]) -> bool:
     return getattr_static(kind, "value") is getattr_static(Loan, "value")
 

@@ -29,6 +29,7 @@ class Workbook:
             if not data.startswith(b"PK"):  # A zip's checksums have already shown any damage.
                 try_in_subprocess(fastexcel.read_excel, data)
             self._reader = fastexcel.read_excel(data)
+        self._texts: dict[str, tuple[pl.DataFrame, int]] = {}
         self.sheets = self._reader.sheet_names
         if not self.sheets:
             raise InputError(f"{name}: it has no sheets; save it again as xlsx or CSV")
@@ -95,7 +96,7 @@ class Workbook:
         for i, (text, number, mark) in enumerate(zip(texts, floats, numeric, strict=True)):
             is_number = mark.is_not_null() & ~text.is_in(["true", "false"])
             if found := errors.get(i):
-                text = text.scatter(list(found), list(found.values()))
+                text = text.clone().scatter(list(found), list(found.values()))
                 is_number = is_number.scatter(list(found), False)
             columns += [text.alias(text_of(i)), number.set(~is_number, None).alias(number_of(i))]
         cells = pl.DataFrame(columns).with_row_index(ROW, offset=1)
@@ -105,12 +106,17 @@ class Workbook:
         self, sheet: str, kind: Literal["string", "float", "boolean"]
     ) -> tuple[pl.DataFrame, int]:
         """The cells, and the number of empty columns to their left."""
+        if kind == "string" and sheet in self._texts:
+            return self._texts[sheet]
         with self._reading(sheet):
             self._cells.errors(sheet)
             # Without skip_rows=0, empty rows at the top vanish and the row numbers shift.
             loaded = self._reader.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=kind)
             columns = loaded.selected_columns
-            return loaded.to_polars(), columns[0].absolute_index if columns else 0
+            found = loaded.to_polars(), columns[0].absolute_index if columns else 0
+        if kind == "string":
+            self._texts[sheet] = found
+        return found
 
     def _reading(self, sheet: str) -> AbstractContextManager[None]:
         return unreadable(

@@ -6,26 +6,22 @@ from typing import Any
 
 from clearing.bookkeeping.accounts import OUTSIDE_NAME
 from clearing.market_data.haircuts import HaircutRule
-from institutions.ccp.central_counterparty import CentralClearing
 from institutions.population import Population
-from institutions.presets.authorities import CentralCounterparty
 from institutions.presets.banks import Banks
 from institutions.settings import MOST_MEMBERS, PopulationSettings
 from instruments.errors import InputError, unknown
-from instruments.securities import Security
 from marketsim.inputs.banking_system import BankingSystem
-from marketsim.inputs.diagnostics import listed
 from marketsim.scenario.compositions import Composer, sections_of
-from marketsim.scenario.depth import Depth
+from marketsim.scenario.depth import Depth, with_book
 from marketsim.scenario.event_data import EventData
 from marketsim.scenario.idle_terms import NEWER, idle_terms
 from marketsim.scenario.input_files import InputFiles
 from marketsim.scenario.layers import Layer, locate, merge
+from marketsim.scenario.members import clearing_houses
 from marketsim.scenario.problems import Problems, must_be
 from marketsim.scenario.registry import TypeRegistry
 from marketsim.scenario.schema import (
     AssetPlan,
-    CheckedPositions,
     ContractPlan,
     Placement,
     Plan,
@@ -33,7 +29,6 @@ from marketsim.scenario.schema import (
 )
 from marketsim.scenario.sizes import MOST_ASSETS, check_sizes
 from marketsim.scenario.system.layers import usual_steps
-from marketsim.scenario.system.positions import PositionChecker
 from marketsim.scenario.system.source import SystemSource
 from marketsim.scenario.table_settings import GivenBanks, TableSettings
 from marketsim.scenario.toml_file import Place
@@ -81,12 +76,13 @@ class Checker:
         )
         tables = top.pop("tables", {})
         settings = problems.check(RunSettings, top, (), other_keys=TOP_KEYS)
-        self._unit = settings.unit if settings else ""
         if settings and (settings.steps + 1) * settings.step_length > _LAST_TIME:
             problems.add(("steps",), "runs past the clock's 146,000 years: shorten it")
         # With tables, one more stands for the rest of the balance sheets.
         assets, written_as = self._numbered(assets, MOST_ASSETS + (data is not None))
-        assets = {n: self._with_depth(written_as.get(n, n), each) for n, each in assets.items()}
+        kinds = self._registry.families["asset type"]
+        for name, each in assets.items():
+            assets[name] = with_book(each, kinds, problems, ("assets", written_as.get(name, name)))
         traded = [
             name for name, each in assets.items() if isinstance(each, dict) and each.get("venue")
         ]
@@ -105,10 +101,10 @@ class Checker:
         if not populations:
             problems.add((), 'declares no populations: add one, or extends = "credit-crunch"')
         members = {key: each for key, each in planned.items() if each}
-        self._houses = self._clearing_houses(populations)
-        positions = (
-            self._positions(system, members, populations, planned_assets) if system else None
-        )
+        self._houses, positions = clearing_houses(populations), None
+        if system is not None:
+            unit = settings.unit if settings else ""
+            positions = system.check(self._names, populations, members, planned_assets, unit)
         if None in planned.values():
             problems.stop_if_any()
         self._name_institutions(members)
@@ -150,50 +146,6 @@ class Checker:
         )
         check_sizes(plan, problems)
         return plan
-
-    def _positions(
-        self,
-        system: SystemSource,
-        members: dict[str, tuple[Any, PopulationSettings]],
-        populations: dict[str, Any],
-        assets: dict[str, AssetPlan | None],
-    ) -> CheckedPositions:
-        # The members of a population with faulty settings are not unknown for that.
-        names = dict.fromkeys(
-            name
-            for key, table in populations.items()
-            for name in (members[key][1].member_names(key) if key in members else _names(table))
-        )
-        known = self._names | {"institution": {OUTSIDE_NAME: None} | names}
-        checker = PositionChecker(system.positions, known, names, self._houses, system.found)
-        if fixed := [name for name, each in assets.items() if each and each.venue is None]:
-            system.found.assume(f"With no depth or venue, these cannot be sold: {listed(fixed)}.")
-        haircuts = {name: each.haircut.base for name, each in assets.items() if each}
-        return checker.check(self._registry.families["contract type"], haircuts, self._unit)
-
-    def _clearing_houses(self, populations: dict[str, Any]) -> list[str]:
-        houses = []
-        for key, table in populations.items():
-            parts = table.get("strategies") if isinstance(table, dict) else None
-            tables = [table, *(parts.values() if isinstance(parts, dict) else ())]
-            types = [each.get("type") for each in tables if isinstance(each, dict)]
-            if CentralCounterparty.type in types or CentralClearing.type in types:
-                houses += _names(table) or [str(table.get("name") or key)]
-        return houses
-
-    def _with_depth(self, name: str, value: Any) -> Any:
-        """Turn an asset's `depth` or `turnover` into its venue, unless its type has such a term."""
-        if not isinstance(value, dict) or not (keys := value.keys() & Depth.model_fields):
-            return value
-        table, place = dict(value), ("assets", name)
-        kind = self._registry.families["asset type"].get(str(value.get("type")), Security)
-        written = {key: table.pop(key) for key in sorted(keys - kind.model_fields.keys())}
-        if written and (depth := self._problems.check(Depth, written, place)) is not None:
-            try:
-                table["venue"] = depth.book(table, table.get("venue"))
-            except ValueError as error:
-                self._problems.add((*place, next(iter(written))), str(error))
-        return table
 
     def _given(
         self, tables: Any, data: BankingSystem, populations: dict[str, Any], events: dict[str, Any]
@@ -395,11 +347,6 @@ class Checker:
             if event.policy not in switches:
                 problems.add((*place, "policy"), unknown("policy", event.policy, switches))
         return event
-
-
-def _names(table: Any) -> list[str]:
-    names = table.get("names") if isinstance(table, dict) else None
-    return list(map(str, names)) if isinstance(names, list) else []
 
 
 def _kept(section: dict[str, Any]) -> dict[str, Any]:

@@ -6,7 +6,10 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
+from instruments.securities import Security
 from instruments.terms import Positive, Terms
+from marketsim.scenario.problems import Problems
+from marketsim.scenario.toml_file import Place
 
 DEPTH_CONSTANT, LIQUIDATION_DAYS = 0.4, 20.0
 """Cont and Schaanning's calibration of depth to turnover and volatility."""
@@ -47,6 +50,20 @@ class Depth(Terms):
         price = terms["price"] if _is_positive(terms.get("price")) else 1.0
         fine = {"tick": _round(price * 1e-7), "lot": _round(depth / price * 1e-12)}
         return {"type": "book", "depth": depth} | fine | table
+
+
+def with_book(asset: Any, kinds: Mapping[str, Any], problems: Problems, place: Place) -> Any:
+    """The table with its `depth` or `turnover` as a venue, unless its type has such a term."""
+    if not isinstance(asset, dict) or not (keys := asset.keys() & Depth.model_fields):
+        return asset
+    table, kind = dict(asset), kinds.get(str(asset.get("type")), Security)
+    written = {key: table.pop(key) for key in sorted(keys - kind.model_fields.keys())}
+    if written and (depth := problems.check(Depth, written, place)) is not None:
+        try:
+            table["venue"] = depth.book(table, table.get("venue"))
+        except ValueError as error:
+            problems.add((*place, "depth" if depth.depth else "turnover"), str(error))
+    return table
 
 
 def _is_positive(value: Any) -> bool:

@@ -93,6 +93,8 @@ class WrittenSettings:
                         "tables: script a shock to take their place"
                     )
                 continue
+            if event.shock == event.is_shock:
+                del table["shock"]
             is_ours = name == PATHS_EVENT or PATHS_EVENT not in self._plan.events
             if isinstance(event, Paths) and is_ours and self.paths.is_empty():
                 self.paths, name = paths_table(event), PATHS_EVENT

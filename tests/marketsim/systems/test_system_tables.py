@@ -201,6 +201,12 @@ class TestSettings:
         assert waits() == ["A pension scheme takes 5 to 10 steps to send cash."]
         assert waits(**{"populations.pension_fund.top_up_steps": [2, 3]}) == []
 
+    @pytest.mark.parametrize("key", ["depth", "venue.depth"])
+    def test_a_depth_that_is_set_replaces_the_rows_turnover(self, key):
+        tables = frames(institutions=FIRMS, assets="asset,type,turnover,volatility\nx,equity,5,1%")
+        result = marketsim.run(tables, {"steps": 1, f"assets.x.{key}": 70})
+        assert result.prices["depth"][1] == near(70)
+
     def test_a_run_outlasts_its_paths_unless_it_is_given_a_length(self):
         assert marketsim.Scenario.load(frames(**example(settings=None))).plan.settings.steps == 15
         assert marketsim.Scenario.load(frames(institutions=FIRMS)).plan.settings.steps == 20

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping
+from functools import lru_cache
 from typing import Any, get_args
 
 import polars as pl
@@ -54,7 +55,7 @@ def term_columns(
 
 def term_value(model: type[BaseModel], keys: tuple[str, ...], value: Any, text: str | None) -> Any:
     """A cell as its term takes it: a name stays text, and a choice is taken in any case."""
-    parts = _parts(field.annotation) if (field := model.model_fields.get(keys[0])) else []
+    parts = _takes(model, keys[0])
     if len(keys) == 1 and text is not None:
         if choices := {each.lower(): each for each in parts if isinstance(each, str)}:
             return choices.get(text.lower(), value)
@@ -105,6 +106,12 @@ def _in_order(document: dict[str, Any], paths: list[tuple[str, ...]]) -> dict[st
         named = (keys[1] for keys in paths if keys[0] == "events" and len(keys) > 1)
         document["events"] = {name: events[name] for name in (*named, *events)}
     return document
+
+
+@lru_cache(maxsize=1024)
+def _takes(model: type[BaseModel], term: str) -> list[Any]:
+    """The types and the choices in a term's annotation."""
+    return _parts(field.annotation) if (field := model.model_fields.get(term)) else []
 
 
 def _parts(annotation: Any) -> list[Any]:

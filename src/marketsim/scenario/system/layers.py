@@ -206,7 +206,9 @@ class SystemLayers:
                     lines |= _repeated(layer.lines, sector, key)
                     cells |= _repeated(layer.cells, sector, key)
         if isinstance(tables := document.get("assets"), dict):
-            document["assets"] = {name: _with_base(table) for name, table in tables.items()}
+            document["assets"] = {
+                n: _like_row(t, self.assets.get(n, {})) for n, t in tables.items()
+            }
         return replace(layer, document=document, lines=lines, cells=cells)
 
 
@@ -233,11 +235,19 @@ def _repeated(places: Mapping[Place, Any], sector: str, key: str) -> dict[Place,
     return {("populations", key, *place[2:]): places[place] for place in inside}
 
 
-def _with_base(table: Any) -> Any:
-    """A haircut that is a number, as in the sheet, leaves the rest of its rule as it is."""
-    if isinstance(table, dict) and type(table.get("haircut")) in (int, float, str):
-        return table | {"haircut": {"base": table["haircut"]}}
-    return table
+def _like_row(table: Any, row: Mapping[str, Any]) -> Any:
+    """An asset's settings as its row would give them, so that they replace the row's."""
+    if not isinstance(table, dict):
+        return table
+    if type(table.get("haircut")) in (int, float, str):
+        table = table | {"haircut": {"base": table["haircut"]}}
+    if not row.keys() & Depth.model_fields:
+        return table
+    if isinstance(venue := table.get("venue"), dict) and "depth" in venue and "depth" not in table:
+        rest = {key: value for key, value in venue.items() if key != "depth"}
+        table = table | {"depth": venue["depth"], "venue": rest}
+    given = table.keys() & Depth.model_fields
+    return dict.fromkeys(Depth.model_fields, False) | table if given else table
 
 
 def _sets(layer: Layer, keys: Keys) -> bool:
