@@ -3,7 +3,10 @@
 import numpy as np
 
 from clearing.bookkeeping.accounts import OUTSIDE, Permission
+from clearing.bookkeeping.contract_table import UNSECURED
 from clearing.bookkeeping.ledger import TOLERANCE
+from clearing.columns import total
+from clearing.credit.collateral import borrowing_power
 from clearing.credit.margin import Margin
 from clearing.system import System
 from institutions.authorities.central_bank import AssetPurchases, LastResortLending
@@ -21,6 +24,8 @@ from marketsim.scenario.table_settings import GivenBanks
 from marketsim.script.institution_events import CutLine, Withdrawal
 from marketsim.script.market_events import FundamentalShock
 from marketsim.script.stage import Stage
+
+_CUSHION_STEPS = 20
 
 
 def unfelt_shocks(plan: Plan, given: GivenBanks) -> list[str]:
@@ -144,6 +149,10 @@ def warn_of_unrest(stage: Stage, plan: Plan) -> None:
     lacking = np.bincount(table.pair[rows], shortfalls, table.pairs)[table.pair[rows]]
     short = np.unique(table.borrower[rows][lacking > TOLERANCE * ledger.size[table.borrower[rows]]])
     _warn(system, short[short != OUTSIDE], "short of pledged collateral at the opening")
+    if plan.system is not None:
+        bare = np.setdiff1d(_without_cushion(system), short)
+        _warn(system, bare, "too little cash or free collateral to pay interest on its repo")
+        short = np.append(short, bare)
     stage.log.in_trouble.update(np.flatnonzero(doomed | breach).tolist(), short.tolist())
     for asset, venue in system.exchange.venues.items():
         held = ledger.positions[OUTSIDE + 1 :, asset]
@@ -151,6 +160,16 @@ def warn_of_unrest(stage: Stage, plan: Plan) -> None:
             name = ledger.assets[asset]
             reason = f"most holdings of {name} are under two lots: lower assets.{name}.venue.lot"
             system.journal.warn(reason)
+
+
+def _without_cushion(system: System) -> Ints:
+    """Those who must soon sell, with no shock, merely to carry their secured debt."""
+    table, ledger, count = system.contracts, system.ledger, len(system.accounts)
+    rows = np.flatnonzero(table.funded & (table.collateral != UNSECURED) & (table.notional > 0))
+    interest = total(table.borrower[rows], (table.notional * table.rate)[rows], count)
+    shares = total(table.lender, table.value * table.residual, count)
+    cushion = ledger.spendable() + shares + borrowing_power(ledger, rows)
+    return np.flatnonzero(cushion < _CUSHION_STEPS * system.clock.year_fraction * interest)
 
 
 def _warn(system: System, accounts: Ints, state: str) -> None:

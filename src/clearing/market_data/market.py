@@ -232,6 +232,9 @@ class Market:
         self.covariance = update_covariance(
             self.covariance, returns, self.settings.volatility_decay
         )
+        if not self.settings.news:
+            # The news that is not drawn still counts, or risk would drain away in a calm run.
+            self.covariance += np.diag((1 - self.settings.volatility_decay) * self._news.size**2)
         self.volatility = np.sqrt(self.covariance.diagonal())
         self.returns[self._clock.step % len(self.returns)] = returns
         decay = self.settings.liquidity_decay

@@ -104,12 +104,14 @@ class MemberAccounts:
         rows = np.flatnonzero(running)
         owed = -float(book.sides(rows) @ table.value[rows])
         rows = np.append(rows, [margin, fund])
-        cash, contribution = table.pledged[margin], table.notional[fund]
+        # Margin that secures a missed payment is margin too.
+        cash = float(table.pledged[rows] @ (table.collateral[rows] == CASH))
+        contribution = table.notional[fund]
         held = table.add(
             Receivable(term=NOT_ON_DEMAND), [defaulter] * 2, book.house, drawable=False
         )
-        batch = ledger.batch("close-out").resize(rows, -table.notional[rows]).pledge(margin, -cash)
-        batch.transfer(defaulter, book.house, CASH, cash)
+        batch = ledger.batch("close-out").resize(rows, -table.notional[rows])
+        batch.pledge(rows, -table.pledged[rows]).transfer(defaulter, book.house, CASH, cash)
         ledger.commit(batch.resize(held, [cash, contribution]))
         table.end(rows)
         return owed, held

@@ -114,7 +114,9 @@ class OutsideShares(Opening):
             f"listed shares come to {issued[i]:.6g}"
             for i in np.flatnonzero((issued > 0) & (issued > worth + rounding))[:10]
         ]:
-            raise self._refusal("", f"{'; '.join(lines)}: lower those, or add to what it holds")
+            raise self._refusal(
+                "", f"{'; '.join(lines)}: lower its fund_share contracts, or add to what it holds"
+            )
         rest = (worth - issued > rounding) & ((issued > 0) | (not self.issuers_only))
         self._outside = float(ratio((worth - issued)[rest].sum(), worth[rest | (issued > 0)].sum()))
         open_contracts(system, self.shares, OUTSIDE, owner.accounts[rest], (worth - issued)[rest])

@@ -78,7 +78,8 @@ class LastTry:
         """What one debtor cannot pay is asked of the others, until none is left to ask."""
         for _ in range(_MOST_ROUNDS):
             needs = self._needs() * pressed
-            if not (sources := [e for e in sources if np.any(e.available() * needs[e.accounts])]):
+            sources = [e for e in sources if np.any(e.available()[needs[e.accounts] > 0])]
+            if not sources:
                 return
             for source in sources:
                 source.ask(needs[source.accounts])

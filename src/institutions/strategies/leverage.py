@@ -9,7 +9,7 @@ from institutions.policies.leverage import LeveragePolicy, resizing, wanted_size
 from institutions.population import Population
 from institutions.resolver.intentions import Intentions, Purchase
 from institutions.strategy import CoreStrategy
-from instruments.arrays import Floats
+from instruments.arrays import Bools, Floats
 from instruments.terms import Share, Terms
 
 
@@ -30,7 +30,8 @@ class LeverageTargeting(LeverageTarget, CoreStrategy):
     """Sells when it is above its target for leverage, and buys when it is below.
 
     The target is its opening holdings over its equity, scaled down as their haircut rises, and it
-    buys in the opening proportions.
+    buys in the opening proportions. A member that opens short counts its shorts among its holdings,
+    cuts them as it cuts the rest, and adds to nothing.
     """
 
     type = "target_leverage"
@@ -45,12 +46,19 @@ class LeverageTargeting(LeverageTarget, CoreStrategy):
 
     def start(self, owner: Population[Any]) -> None:
         held = owner.tradable
+        short = held.min(axis=1) < 0
+        self._is_short: Bools | None = short if short.any() else None
+        self._covering: Floats | None = None
+        held = np.abs(held)
         self._weights = ratio(held, held.sum(axis=1)[:, None])
         self._opening_leverage = ratio(held.sum(axis=1), owner.equity)
         self._opening_haircut = mean_haircut(owner, held)
 
     def state_intentions(self, owner: Population[Any], intentions: Intentions) -> None:
         tradable = owner.tradable
+        if self._is_short is not None:
+            shorts = np.maximum(-tradable, 0.0) * self._is_short[:, None]
+            tradable = tradable + 2 * shorts
         held = np.maximum(tradable, 0.0)
         if self.policy is None:
             tighter = ratio(self._opening_haircut, mean_haircut(owner, tradable), 1.0)
@@ -63,9 +71,20 @@ class LeverageTargeting(LeverageTarget, CoreStrategy):
         wanted = wanted_size(target, np.maximum(owner.equity, 0.0), size)
         wanted = np.maximum(wanted, size - held.sum(axis=1))
         change = resizing(wanted, size, self.buy, self.sell, self.band)
+        if self._is_short is not None:
+            cut = ratio(np.maximum(-change, 0.0), held.sum(axis=1))
+            self._covering = cut[:, None] * shorts
+            rest = np.minimum(change + self._covering.sum(axis=1), 0.0)
+            change = np.where(self._is_short, rest, change)
         intentions.shed(np.maximum(-change, 0.0), "over its leverage target")
         bought = Purchase(np.maximum(change, 0.0), weights, self.max_premium, self.borrows)
         intentions.purchases.append(bought)
+
+    def trade(self, owner: Population[Any]) -> None:
+        if (covering := self._covering) is not None:
+            self._covering, prices = None, owner.system.market.prices
+            for asset in np.flatnonzero(covering.any(axis=0)).tolist():
+                owner.send(asset, covering[:, asset] / prices[asset])
 
 
 def mean_haircut(owner: Population[Any], held: Floats) -> Floats:

@@ -202,7 +202,8 @@ class Checker:
                 key
                 for layer in self._layers[:-1]
                 if isinstance(siblings := layer.document.get(str(place[0])), dict)
-                for key in siblings
+                for key, sibling in siblings.items()
+                if isinstance(sibling, dict) and "type" in sibling
                 if key != place[1] and len(place) == 2 and (place[0], key) not in self._unnamed()
             ]
             slip = f"{unknown('name', place[1], inherited)} If it is new, " if inherited else ""

@@ -33,7 +33,8 @@ class WrittenSettings:
         self._plan = plan = scenario.plan
         self.left_out: list[str] = []
         self.paths = pl.DataFrame()
-        self._rows: dict[Keys, Any] = {(FILL_GAPS,): False, ("steps",): plan.settings.steps}
+        self._rows: dict[Keys, Any] = {("steps",): plan.settings.steps}
+        self._rows["market", "news"] = plan.settings.market.news
         self._rows |= dict(leaves(_brief(plan.settings)))
         if scenario.plugins:
             self._rows["plugins",] = [str(Path(each.path).absolute()) for each in scenario.plugins]
@@ -81,6 +82,8 @@ class WrittenSettings:
             kind, settings = self._plan.populations[key]
             if not settings.count and key == name:
                 shared = {("type",): kind.type, ("count",): 0} | shared
+            else:
+                shared = {(FILL_GAPS,): False} | shared
         self._rows |= {("populations", name, *at): value for at, value in shared.items()}
 
     def _add_events(self) -> None:
@@ -111,7 +114,10 @@ def _asset(name: str, asset: AssetPlan) -> dict[str, Any]:
         key: False if value is None else value for key, value in _brief(asset.security).items()
     }
     row = {"asset": name, "type": asset.security.type, **terms, "haircut": asset.haircut.base}
-    inner = dict(leaves(_brief(asset.haircut), "haircut"))
+    # Where a system's default differs from a scenario's, a blank would say something else.
+    row["volatility"] = asset.security.volatility
+    weights = asset.haircut.model_dump(include={"volatility_weight", "spread_weight"})
+    inner = dict(leaves(weights | _brief(asset.haircut), "haircut"))
     inner.pop(("haircut", "base"), None)
     if asset.venue is not None:
         kind, settings = asset.venue

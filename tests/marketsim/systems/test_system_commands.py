@@ -171,6 +171,14 @@ def test_an_edit_to_written_tables_takes_effect():
     assert sales[1] == 0
 
 
+def test_a_sector_that_is_added_to_written_tables_gets_a_systems_defaults():
+    tables = marketsim.opening_tables("gilt-crisis")
+    fund = pl.DataFrame({"institution": "New", "sector": "money_fund", "cash": 5.0})
+    tables["institutions"] = pl.concat([tables["institutions"], fund], how="diagonal")
+    shares = marketsim.Simulation(tables).populations["money_fund"].contracts("fund_share")
+    assert shares.notional.tolist() == [5]
+
+
 def test_what_rules_add_is_said_not_to_be_in_the_tables():
     with pytest.warns(UserWarning, match="ccp, .* is not in the tables"):
         marketsim.opening_tables("ccp-default")

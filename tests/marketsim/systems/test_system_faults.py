@@ -78,13 +78,22 @@ CONTRACT = "type,lender,borrower,amount,collateral,{}\n{}"
         ({"contracts": CONTRACT.format("haircut", "loan,A,B,1,,1%")}, "haircut: needs `collat"),
         ({"contracts": CONTRACT.format("matures_in", "loan,A,B,1,,3")}, "needs a `term`"),
         ({"contracts": CONTRACT.format("cleared_by", "loan,A,B,1,,A")}, "unknown clearing house"),
-        ({"contracts": CONTRACT.format("term", "fund_share,A,B,11,,")}, "B has net assets of 10"),
+        (
+            {"contracts": CONTRACT.format("term", "fund_share,A,B,11,,")},
+            "contracts.csv: B has net assets",
+        ),
         (
             {
                 "contracts": "type,lender,borrower,amount,maturity,fixed_payer\n"
                 "interest_rate_swap,A,B,1,5,A\ninterest_rate_swap,A,B,1,2020-01-01,B"
             },
             "contracts.csv, row 3: it runs from",
+        ),
+        ({"institutions": FIRMS + "\nC,widget,1"}, "unknown sector 'widget': .* pension_fund"),
+        ({"institutions": "institution,sector,cash,equity\nA,MMF,1,0"}, "equity: .* net assets"),
+        (
+            {"settings": "setting,value\npopulations.pasive.latency,1"},
+            "settings.csv, row 2: populations.pasive: .* did you mean 'passive'",
         ),
         ({"settings": "setting,value\nstepz,3"}, "row 2: stepz: unknown key .* 'steps'"),
         ({"settings": "setting,value\nsteps,"}, "row 2, column value: the cell is blank"),
@@ -102,6 +111,15 @@ def test_a_faulty_holding_is_not_also_called_missing_collateral(holdings):
     said = faults(frames(institutions=FIRMS, assets=BOND, holdings=holdings, contracts=repo))
     assert said.startswith("the holdings frame")
     assert "pledges" not in said
+
+
+def test_names_like_those_of_averages_and_totals_are_kept():
+    tables = frames(
+        institutions="institution,sector,cash\nA,passive,1\nMedian,passive,1\nTotal,passive,2",
+        assets="asset,type,depth\nx,equity,5\nmedia,equity,5",
+        holdings="institution,asset,amount\nA,x,3\nMedian,x,3\nA,media,3\nTotal,x,9",
+    )
+    assert opening(tables) == near({"A": 7, "Median": 4, "Total": 11})
 
 
 def test_assets_may_have_a_row_of_units_and_a_total():
@@ -123,6 +141,18 @@ def test_what_is_not_used_draws_a_warning(tmp_path):
     assert "institutions.csv: columns not used: LEI." in said
     assert "contracts.csv: columns not used: sprad (is it spread?)." in said
     assert "the file holding.csv is not used. If it holds holdings, name it so." in said
+
+
+def test_a_rate_that_looks_like_per_cent_and_a_clash_of_units_draw_warnings():
+    tables = frames(
+        institutions="institution,sector,cash (GBP m)\nA,passive,1",
+        assets="asset,type,maturity,coupon\nx,coupon_bond,5,0.875\ny,coupon_bond,5,87.5%",
+        settings="setting,value\nsteps,1\nmarket.rate,4\nunit,GBP bn",
+    )
+    rate, coupon, unit = marketsim.run(tables).warnings
+    assert "column value: 4 was read as 400%. Write 4% if" in rate
+    assert "column coupon: 0.875 was read as 87.5%. Write" in coupon
+    assert "GBP bn in the setting unit; GBP m in the institutions frame" in unit
 
 
 def test_a_folder_or_workbook_that_is_no_system_is_told_so(tmp_path):

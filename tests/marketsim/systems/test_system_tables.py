@@ -76,9 +76,10 @@ def test_with_no_paths_the_example_rests(steps):
     keys, owing = ["lender", "borrower", "instrument"], result.exposures
     declared = pl.col("instrument").is_in(["repo", "deposit", "loan", "fund_share"])
     both = owing.filter(declared, step=0).join(owing.filter(step=steps), on=keys, how="left")
+    kept = both["amount_right"].fill_null(0) / both["amount"]
     # Over a year, coupons repay a little repo, and pensions are paid out of fund shares.
-    least = 0.99 if steps == 15 else 0.95
-    assert (both["amount_right"].fill_null(0) / both["amount"]).min() > least
+    assert kept.filter(both["instrument"] != "fund_share").min() > (0.99 if steps == 15 else 0.95)
+    assert kept.min() > (0.99 if steps == 15 else 0)
 
 
 def test_a_firm_that_opens_in_breach_is_named():
@@ -87,6 +88,53 @@ def test_a_firm_that_opens_in_breach_is_named():
     # Cedar Bank has 8 of equity for 313 of assets, which is over 33 times.
     assert [each.rpartition(": ")[2] for each in said if "leverage_limit" in each] == ["Cedar Bank"]
     assert [each.rpartition(": ")[2] for each in said if "250bp" in each] == ["LDI West"]
+
+
+@pytest.mark.parametrize(("cash", "named"), [(0.3, ["H"]), (0.32, [])])
+def test_a_borrower_that_cannot_carry_its_repo_is_named(cash, named):
+    # Twenty days' interest on 98 at 4% is 0.311.
+    tables = frames(
+        institutions=f"institution,sector,cash\nB,passive,1\nH,hedge_fund,{cash}",
+        assets=ZERO,
+        holdings="institution,asset,amount\nH,zero,100",
+        contracts="type,lender,borrower,amount,collateral,haircut\nrepo,B,H,98,zero,2%",
+    )
+    said = marketsim.run(tables, {"steps": 1, "market.rate": 0.04}).warnings
+    assert [each.rpartition(": ")[2] for each in said if "pay interest" in each] == named
+
+
+def test_initial_margin_holds_while_nothing_moves():
+    result = marketsim.run(frames(**example(paths=None)), {"steps": 15})
+    assert result.summary["lowest_initial_margin"] > 0.99
+
+
+def test_a_member_that_has_missed_a_payment_to_its_clearing_house_is_closed_out():
+    tables = frames(
+        institutions="institution,sector,cash\nB,bank,20\nC,CCP,0.1\nL,LDI,0",
+        assets="asset,type,maturity,coupon,haircut,depth\ng,coupon_bond,30,4%,3%,400",
+        holdings="institution,asset,amount\nL,g,30",
+        contracts="""type,lender,borrower,amount,collateral,term,maturity,fixed_payer,benchmark,cleared_by
+        repo,B,L,26,g,5,,,,
+        IRS,B,L,10,,,30,lender,g,C""",
+        paths="step,yield.30\n2,80bp\n6,150bp",
+    )
+    result = marketsim.run(tables, {"market.rate": 0.04})
+    assert ("L", "a payment was missed") in events(
+        result, "repayment_call", "institution", "reason"
+    )
+    assert result.failures["institution"].to_list() == ["L"]
+    assert result.summary["waterfall_uncovered"] == 0
+
+
+def test_gaps_that_set_the_size_of_a_loss_are_listed():
+    assets = "asset,type,maturity\nx,government_bond,\ny,coupon_bond,5"
+    contracts = "type,lender,borrower,amount\ninterbank_loan,A,B,1"
+    tables = frames(institutions=FIRMS, assets=assets, contracts=contracts)
+    assert {
+        "With none given, the duration is 5 years: x.",
+        "With none given, the coupon is 0: x, y.",
+        "With no term given, a contract of type interbank_loan is overnight.",
+    } <= {*marketsim.run(tables, {"steps": 1}).assumptions}
 
 
 def test_a_stated_equity_leaves_the_gap_with_the_rest_of_the_world():
@@ -150,6 +198,19 @@ class TestHoldings:
         result = marketsim.run(self.tables("A,zero,-5,,", paths="step,price.zero\n1,-10%"))
         assert held(result, "A", "zero") == near(-5)
         assert (equity(result, "A", 0), equity(result, "A", 1)) == near((5, 5.5))
+
+    def test_a_hedge_fund_over_its_target_cuts_its_shorts_with_its_longs(self):
+        tables = frames(
+            institutions="institution,sector,cash\nH,hedge_fund,40",
+            assets="asset,type,depth\nlong,equity,1e9\nshort,equity,1e9",
+            holdings="institution,asset,amount\nH,long,20\nH,short,-50",
+            paths="step,price.short\n1,10%",
+        )
+        result = marketsim.run(tables, {"steps": 2})
+        # It opened with 70 on 10, and has 75 on 5. It sheds a fifth of the 40 that are too many.
+        kept = 1 - 8 / 75
+        assert held(result, "H", "long") == pytest.approx(20 * kept, rel=1e-4)
+        assert held(result, "H", "short") == pytest.approx(-50 * kept, rel=1e-4)
 
     def test_they_can_have_a_column_for_each_asset(self):
         assets = "asset,type\nx,equity\ny,equity"

@@ -5,7 +5,7 @@ import json
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,6 +23,7 @@ from marketsim.inputs.options import ReadOptions
 from marketsim.inputs.paths import PATHS, read_paths
 from marketsim.inputs.sources import Layout, Reading
 from marketsim.inputs.system.cells import Cells, dotted, structured
+from marketsim.inputs.system.doubts import doubt_rates
 from marketsim.inputs.system.finding import find_tables
 from marketsim.inputs.table import Table, open_table
 from marketsim.inputs.totals import keep_entries
@@ -130,7 +131,7 @@ def read_system(source: Path | Mapping[str, Any], name: str) -> Sheets:
     reading = Reading(ReadOptions(), _LAYOUTS)
     tables, found = find_tables(source, reading), reading.diagnostics
     settings = _read_settings(tables["settings"], reading) if "settings" in tables else []
-    sheets = {}
+    sheets, named = {}, pl.Series(dtype=pl.String)
     for layout, labels, money, needed in (
         (INSTITUTIONS, ("institution", "sector", "population"), ("cash", "equity"), 3),
         (ASSETS, ("asset", "type"), ("depth", "turnover"), 2),
@@ -143,7 +144,9 @@ def read_system(source: Path | Mapping[str, Any], name: str) -> Sheets:
         with found.carrying_on():
             if layout.name in tables:
                 table = open_table(tables[layout.name], layout, reading)
-                sheets[layout.name] = _read(table, labels, money, layout.columns[:needed])
+                sheets[layout.name] = _read(table, labels, money, layout.columns[:needed], named)
+        if layout in (INSTITUTIONS, ASSETS):
+            named = pl.concat([named, sheets[layout.name].frame[labels[0]].drop_nulls()])
         if layout.name in tables and not sheets[layout.name].headings:
             # Every name in the other tables would be reported too.
             if layout in (INSTITUTIONS, ASSETS):
@@ -186,17 +189,24 @@ def in_settings(message: str) -> str:
 
 
 def _read(
-    table: Table, labels: Sequence[str], money: Sequence[str], needed: Sequence[str]
+    table: Table,
+    labels: Sequence[str],
+    money: Sequence[str],
+    needed: Sequence[str],
+    named: pl.Series,
 ) -> Sheet:
+    """`named` are the institutions and assets so far, none of which is a total or an average."""
     may_be_wide = table.layout is HOLDINGS and table.columns.keys() == {"institution"}
     if may_be_wide and (assets := numeric_columns(table, table.spare())):
-        return _read_wide(table, assets)
+        return _read_wide(table, assets, named)
     table.require(*needed)
     at = table.columns
     names, amounts = ([at[n] for n in each if n in at] for each in (labels, money))
     rest = [i for i in (*at.values(), *table.spare()) if i not in (*names, *amounts)]
+    if table.layout in (INSTITUTIONS, ASSETS):
+        named = cleaned(table.text(names[0])).filter(table.text(names[1]).is_not_null())
     if summed := [*amounts, *rest][:1]:
-        keep_entries(table, [at[n] for n in labels if n in needed], summed)
+        keep_entries(table, [at[n] for n in labels if n in needed], summed, named.drop_nulls())
     if unnamed := [table.label(i) for i in rest if not table.header[i]]:
         table.diagnostics.warn(f"{table.name}: no heading, so not used: column {listed(unnamed)}.")
     rest = [i for i in rest if table.header[i]]
@@ -228,16 +238,18 @@ def _read(
         )
         for i in rest
     ]
+    for i, column in zip(rest, others, strict=True):
+        doubt_rates(*column, partial(table.place, column=i), table.diagnostics)
     headings = {name: table.label(i) for name, i in at.items()}
     return Sheet(table.name, pl.DataFrame(columns), headings, others)
 
 
-def _read_wide(table: Table, assets: list[int]) -> Sheet:
+def _read_wide(table: Table, assets: list[int], named: pl.Series) -> Sheet:
     """Holdings with a row for each institution, and a column for each asset."""
     holder = table.columns["institution"]
     assets = [i for i in assets if key(split_unit(table.header[i])[0]) != "total"]
     table.ignore([i for i in table.spare() if i not in assets])
-    keep_entries(table, [holder], assets)
+    keep_entries(table, [holder], assets, named)
     cells, names = Cells(table, assets, [], signed=assets), table.names(holder)
     parts = (
         pl.DataFrame({ROW: table.cells[ROW].cast(pl.Int64), "institution": names}).with_columns(
@@ -280,6 +292,12 @@ def _read_settings(source: Any, reading: Reading) -> list[Setting]:
                 values[i] = structured(values[i])
             if keys and keys[0] not in how and values[i] is not None:
                 settings[keys] = Setting(keys, values[i], f"{table.name}, row {table.row(i)}")
+                alone = [None] * i + [values[i]]
+                doubt_rates(
+                    names[i], alone, texts, partial(table.place, column=value), table.diagnostics
+                )
+                if keys == ("unit",):
+                    reading.units[key(values[i])] = f"{values[i]} in the setting unit"
     return list(settings.values())
 
 

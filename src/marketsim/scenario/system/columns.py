@@ -18,6 +18,14 @@ from marketsim.inputs.table import respelled
 from marketsim.scenario.registry import Family
 
 _OUTSIDE = r"(?i)^rest[ _-]of[ _-](?:the[ _-])?world$"
+_SECTORS = {
+    **dict.fromkeys(("ldi", "ldi_fund"), "pension_fund"),
+    **dict.fromkeys(("insurance", "insurance_company"), "insurer"),
+    **dict.fromkeys(("mmf", "money_market_fund"), "money_fund"),
+    "oef": "open_ended_fund",
+    **dict.fromkeys(("ccp", "clearing_house"), "central_counterparty"),
+}
+_SPOKEN = _SECTORS | {"irs": "interest_rate_swap", "trs": "total_return_swap"}
 _ALSO = {"dailyvolatility": "volatility"}
 
 
@@ -26,10 +34,18 @@ def types_of(sheet: Sheet, column: str, family: Family, found: Diagnostics) -> d
     kinds, written = {}, sheet.frame[column]
     for text in written.drop_nulls().unique(maintain_order=True):
         name = text if text in family.own else re.sub(r"[ -]+", "_", text.lower())
-        if (kind := family.get(name) or family.get(text)) is not None:
+        others = (text, _SPOKEN.get(name, name), name.removesuffix("s"))
+        if (kind := next(filter(None, map(family.get, (name, *others))), None)) is not None:
             kinds[text] = kind
     strange = written.is_first_distinct() & ~written.is_in(list(kinds))
-    sheet.fault(found, strange, column, lambda i: family.missing(written[i])[0])
+
+    def say(i: int) -> str:
+        if column == "sector" and nearest(written[i], family) is None:
+            usual = ", ".join(dict.fromkeys(["bank", "hedge_fund", *_SECTORS.values()]))
+            return f"unknown sector {written[i]!r}: choose from {usual}, or any type of population"
+        return family.missing(written[i])[0]
+
+    sheet.fault(found, strange, column, say)
     return kinds
 
 

@@ -2,18 +2,25 @@
 
 import datetime
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from clearing.market_data.haircuts import HaircutRule
 from clearing.market_data.market import MarketSettings
+from clearing.venues.book_venue import BookSettings
 from institutions.presets.funds import CashBuffer, PensionFundSettings
 from institutions.strategies.collateral_buffer import CollateralBuffer
 from institutions.strategies.intermediation import InventoryLimit, RepoLimit
 from institutions.strategies.leverage import LeverageTarget
 from institutions.strategies.saving import OutsideRedemptions
+from instruments.bonds import CouponBond
+from instruments.contracts import Contract
+from instruments.securities import GovernmentBond
+from instruments.swaps import InterestRateSwap
+from marketsim.scenario.depth import DEPTH_CONSTANT, LIQUIDATION_DAYS, Depth
 
 STEPS = 20
+FUNDS = ("money_fund", "open_ended_fund")
 ACCUSTOMED = 0.8
 _MARGIN_FLOOR = 0.01
 _YIELD_VOLATILITY, _PRICE_VOLATILITY, _USUAL_YIELD = 0.0005, 0.01, 0.04
@@ -24,6 +31,8 @@ class Default(NamedTuple):
     value: Any
     """None if the type's own default serves, and need only be told."""
     said: str = ""
+    of: str = ""
+    """What it is said of, to be listed with the others of which the same is said."""
 
 
 def _default(model: Any, term: str) -> Any:
@@ -70,8 +79,8 @@ def of_sector(sector: str, key: str) -> Iterator[Default]:
             (
                 "target",
                 None,
-                f"A hedge fund sells once its leverage is {_default(LeverageTarget, 'band'):.0%} "
-                "above its opening level.",
+                "A hedge fund cuts back once its leverage is "
+                f"{_default(LeverageTarget, 'band'):.0%} above its opening level.",
             )
         ],
         "money_fund": [
@@ -125,12 +134,43 @@ def of_asset(
     yield Default(("assets", name, "haircut", "volatility_weight"), 0.0, still)
     yield Default(("assets", name, "haircut", "spread_weight"), 0.0)
     if name in lent_on:
-        said = f"The haircut on {name} is {_default(HaircutRule, 'base'):.0%}."
-        yield Default(("assets", name, "haircut", "base"), None, said)
+        said = f"With none given, the haircut is {_default(HaircutRule, 'base'):.0%}"
+        yield Default(("assets", name, "haircut", "base"), None, said, name)
     if name in cleared:
-        volatility = _usual_volatility(terms)
-        said = f"For initial margin, the daily volatility of {name} is {volatility:.2%}."
-        yield Default(("assets", name, "volatility"), volatility, said)
+        volatility, said = _usual_volatility(terms), "The daily volatility for initial margin"
+        yield Default(("assets", name, "volatility"), volatility, said, f"{name} {volatility:.2%}")
+    if terms["type"] == GovernmentBond.type:
+        said = f"With none given, the duration is {_default(GovernmentBond, 'duration'):g} years"
+        yield Default(("assets", name, "duration"), None, said, name)
+    if terms["type"] in (CouponBond.type, GovernmentBond.type):
+        yield Default(("assets", name, "coupon"), None, "With none given, the coupon is 0", name)
+    if terms.keys() & Depth.model_fields:
+        recovery = _default(BookSettings, "recovery")
+        said = f"A price recovers {recovery:.0%} of its gap to the fundamental in each step."
+        yield Default(("assets", name, "venue", "recovery"), None, said)
+    if "turnover" in terms:
+        said = (
+            f"Market depth is {DEPTH_CONSTANT:g} x daily turnover x the square root of "
+            f"{LIQUIDATION_DAYS:g} days / daily volatility."
+        )
+        yield Default(("assets", name, "depth"), None, said)
+
+
+def of_contracts(kinds: Iterable[tuple[type[Contract], Collection[str]]]) -> list[str]:
+    """What is said of the blanks in rows of these types, which have these terms filled in."""
+    said = set()
+    for kind, given in kinds:
+        if "grace" not in given:
+            said.add("With no grace given, a call must be met on its day.")
+        if kind.funded and not kind.residual and "spread" not in given:
+            said.add("With no spread given, a loan bears the policy rate.")
+        if kind.funded and not kind.residual and "term" not in given:
+            steps = _default(kind, "term")
+            length = {0: "on demand", 1: "overnight"}.get(steps, f"for {steps:,} steps")
+            said.add(f"With no term given, a contract of type {kind.type} is {length}.")
+        if kind is InterestRateSwap and "fixed_rate" not in given:
+            said.add("With no fixed_rate given, a swap opens at a value of 0.")
+    return sorted(said)
 
 
 def _usual_volatility(terms: Mapping[str, Any]) -> float:
@@ -139,6 +179,8 @@ def _usual_volatility(terms: Mapping[str, Any]) -> float:
         years = (years - _default(MarketSettings, "start")).days / 365
     if isinstance(years, int | float) and years > 0:
         return round(_YIELD_VOLATILITY * -math.expm1(-_USUAL_YIELD * years) / _USUAL_YIELD, 6)
-    duration = terms.get("duration")
-    is_bond = isinstance(duration, int | float) and 0 < duration < 100
-    return round(_YIELD_VOLATILITY * duration, 6) if is_bond else _PRICE_VOLATILITY  # type: ignore[operator]
+    if terms["type"] != GovernmentBond.type:
+        return _PRICE_VOLATILITY
+    duration = terms.get("duration", _default(GovernmentBond, "duration"))
+    is_sound = isinstance(duration, int | float) and 0 <= duration <= 50
+    return round(_YIELD_VOLATILITY * float(duration), 6) if is_sound else 0.0

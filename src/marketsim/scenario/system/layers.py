@@ -1,15 +1,14 @@
 """The layers of settings that a system's institutions, assets, paths and settings come to."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from clearing.venues.book_venue import BookSettings
 from institutions.parts import SECTIONS
-from marketsim.inputs.diagnostics import Diagnostics
-from marketsim.inputs.system.sheets import Sheet, Sheets
-from marketsim.scenario.depth import DEPTH_CONSTANT, LIQUIDATION_DAYS, Depth
+from marketsim.inputs.diagnostics import Diagnostics, listed
+from marketsim.inputs.system.sheets import Setting, Sheet, Sheets
+from marketsim.scenario.depth import Depth
 from marketsim.scenario.layers import Layer, literal, merge
 from marketsim.scenario.registry import TypeRegistry
 from marketsim.scenario.system import defaults
@@ -35,7 +34,8 @@ def settings_of(sheets: Sheets) -> tuple[dict[str, Any], dict[Place, str]]:
         values["events", PATHS_EVENT] = literal(sheets.paths)
         cells["events", PATHS_EVENT] = sheets.paths_name
         scaled.append(PATHS_EVENT)
-    for keys, value, place in sheets.settings:
+    for setting in sheets.settings:
+        keys, value, place = setting
         if keys[0] == HISTORY_EVENT:
             keys = ("events", *keys)
             values.setdefault(("events", HISTORY_EVENT, "type"), "paths")
@@ -43,12 +43,13 @@ def settings_of(sheets: Sheets) -> tuple[dict[str, Any], dict[Place, str]]:
             scaled.append(HISTORY_EVENT)
         if keys == ("plugins",) and isinstance(value, str):
             value = [value]
-        if keys != (FILL_GAPS,):
+        if not _asks_about_gaps(setting):
             refers = isinstance(value, str) and value in declared
             values[(("params", *keys) if keys == (PATH_SCALE,) else keys)] = (
                 value if refers else literal(value)
             )
             cells[keys] = f"{place}: {'.'.join(keys)}"
+            cells.setdefault(keys[:2], f"{place}: {'.'.join(keys[:2])}")
     for name in scaled:
         values.setdefault(("events", name, "scale"), f"${PATH_SCALE}")
     if scaled:
@@ -86,33 +87,45 @@ class SystemLayers:
         shared = [self._shared_out(layer) for layer in layers]
         assets = Layer(name, {"assets": literal(self.assets)}, cells=self._asset_cells)
         given = [*shared[:at], assets, shared[at], self._institutions(), *shared[at + 1 :]]
-        for keys, _, said in gaps:
+        told: dict[str, list[str]] = {}
+        for keys, _, said, subject in gaps:
             if said and not any(_sets(layer, keys) for layer in given):
-                self._found.assume(said)
-        filled = nested({keys: value for keys, value, _ in gaps if value is not None})
-        return [Layer(f"{name}, by default", filled), *given]
+                told.setdefault(said, []).append(subject)
+        for said, subjects in told.items():
+            self._found.assume(f"{said}: {listed(subjects)}." if subjects[0] else said)
+        filled = nested({each.keys: each.value for each in gaps if each.value is not None})
+        shares = (("populations", key, "openings", "outside_shares") for key in self.populations)
+        cells: dict[Place, str] = dict.fromkeys(shares, self._sheets.contracts.name)
+        return [Layer(f"{name}, by default", filled, cells=cells), *given]
 
     def gaps(
         self, issuers: set[str], cleared: set[str], lent_on: set[str]
     ) -> list[defaults.Default]:
-        """The defaults that fill the system's gaps, unless its settings turn them off."""
-        asked = next((each for each in self._sheets.settings if each.keys == (FILL_GAPS,)), None)
-        if asked is not None and not isinstance(asked.value, bool):
-            self._found.fault(f"{asked.place}: {FILL_GAPS} must be true or false")
-        if asked is not None and not asked.value:
-            return []
+        """The defaults that fill the system's gaps."""
+        as_written = self._as_written()
         gaps, names = defaults.of_run(), self._sheets.institutions.frame["institution"].to_list()
         for key, (sector, rows, _) in self.populations.items():
+            if key in as_written:
+                continue
             own = list(defaults.of_sector(sector, key))
-            is_fund = sector in ("money_fund", "open_ended_fund")
-            if not is_fund and any(names[row] in issuers for row in rows):
+            if sector not in defaults.FUNDS and any(names[row] in issuers for row in rows):
                 own.append(defaults.of_issuer(key))
             # With its type, so that the defaults go if a scenario gives the population another.
             gaps += [defaults.Default(("populations", key, "type"), sector), *own]
         for name, terms in self.assets.items():
             gaps.append(defaults.Default(("assets", name, "type"), terms["type"]))
-            gaps += [*defaults.of_asset(name, terms, cleared, lent_on), *_of_market(name, terms)]
+            gaps += defaults.of_asset(name, terms, cleared, lent_on)
         return gaps
+
+    def _as_written(self) -> set[str]:
+        """The populations whose settings ask for none of a system's defaults."""
+        keys = set()
+        for path, value, place in filter(_asks_about_gaps, self._sheets.settings):
+            if not isinstance(value, bool):
+                self._found.fault(f"{place}: {FILL_GAPS} must be true or false")
+            elif not value:
+                keys.update(self.sectors.get(path[1], [path[1]]))
+        return keys
 
     def _group(self, sheet: Sheet) -> dict[str, Members]:
         family = self._registry.families["population type"]
@@ -121,10 +134,17 @@ class SystemLayers:
         terms = {term for model in models for term in model.model_fields} - {*_FROM_ROWS}
         columns = term_columns(sheet, sorted({*terms, *SECTIONS}), self._found)
         self._headings = {keys: column.heading for keys, column in columns.items()}
+        funds = [text for text, kind in kinds.items() if kind.type in defaults.FUNDS]
+        sheet.fault(
+            self._found,
+            sheet.frame["sector"].is_in(funds) & (sheet.frame["equity"] <= 0),
+            "equity",
+            "for a fund this is its net assets; write those, or clear the cell",
+        )
         groups: dict[str, dict[str, Members]] = {}
-        listed = sheet.frame.select("institution", "sector", "population").iter_rows()
+        entries = sheet.frame.select("institution", "sector", "population").iter_rows()
         seen = {None}
-        for row, (name, sector, key) in enumerate(listed):
+        for row, (name, sector, key) in enumerate(entries):
             if name in seen:
                 continue
             seen.add(name)
@@ -159,7 +179,8 @@ class SystemLayers:
             own: dict[Keys, Any] = {("type",): sector, ("count",): len(rows), **settings}
             own |= {("names",): names[rows].to_list(), ("cash",): cash[rows].to_list()}
             values |= {("populations", key, *keys): value for keys, value in own.items()}
-            cells["populations", key] = sheet.place(rows[0])
+            several = f"{sheet.name}, the rows of {key}"
+            cells["populations", key] = several if rows[1:] else sheet.place(rows[0])
             for keys in settings:
                 cells[("populations", key, *keys)] = sheet.place(rows[0], self._headings[keys])
         return Layer(self._sheets.name, literal(nested(values)), cells=cells)
@@ -171,8 +192,8 @@ class SystemLayers:
             term for kind in (*family.own.values(), *kinds.values()) for term in kind.model_fields
         }
         columns = term_columns(sheet, sorted({*terms, "haircut", "venue"}), self._found)
-        listed = sheet.frame.select("asset", "type", "depth", "turnover").iter_rows()
-        for row, (name, written, depth, turnover) in enumerate(listed):
+        entries = sheet.frame.select("asset", "type", "depth", "turnover").iter_rows()
+        for row, (name, written, depth, turnover) in enumerate(entries):
             if name is None or name in self.assets:
                 continue
             kind = kinds.get(written, family["equity"])
@@ -217,17 +238,8 @@ def usual_steps(durations: Sequence[int]) -> int:
     return max(durations) + _STEPS_AFTER_PATHS if durations else defaults.STEPS
 
 
-def _of_market(name: str, terms: Mapping[str, Any]) -> Iterator[defaults.Default]:
-    if terms.keys() & Depth.model_fields:
-        recovery = BookSettings.model_fields["recovery"].default
-        said = f"A price recovers {recovery:.0%} of its gap to the fundamental in each step."
-        yield defaults.Default(("assets", name, "venue", "recovery"), None, said)
-    if "turnover" in terms:
-        said = (
-            f"Market depth is {DEPTH_CONSTANT:g} x daily turnover x the square root of "
-            f"{LIQUIDATION_DAYS:g} days / daily volatility."
-        )
-        yield defaults.Default(("assets", name, "depth"), None, said)
+def _asks_about_gaps(setting: Setting) -> bool:
+    return setting.keys[::2] == ("populations", FILL_GAPS) and len(setting.keys) == 3
 
 
 def _repeated(places: Mapping[Place, Any], sector: str, key: str) -> dict[Place, Any]:

@@ -17,6 +17,7 @@ from marketsim.scenario.layers import Layer
 from marketsim.scenario.members import clearing_houses, names_in
 from marketsim.scenario.registry import TypeRegistry
 from marketsim.scenario.schema import AssetPlan, CheckedPositions
+from marketsim.scenario.system.defaults import of_contracts
 from marketsim.scenario.system.layers import SystemLayers
 from marketsim.scenario.system.positions import PositionChecker
 from marketsim.scenario.system.rows import contract_rows, holding_rows
@@ -46,6 +47,11 @@ class SystemSource:
         named = {value for each in cleared for value in each.values() if isinstance(value, str)}
         lent_on = {str(each.get("collateral")) for each in terms if "haircut" not in each}
         self.layers = own.around(layers, own.gaps(issuers, named, lent_on))
+        firsts = frame.unique("terms").select("type", "terms").iter_rows()
+        for said in of_contracts(
+            (family[k], t) for k, t in {(k, tuple(terms[i])) for k, i in firsts}
+        ):
+            found.assume(said)
 
     def check(
         self,
