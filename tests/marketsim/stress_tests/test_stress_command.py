@@ -26,7 +26,11 @@ def test_the_examples_own_commands_work(example):
     text = (example / "README.txt").read_text()
     commands = re.findall(r"^  marketsim (.*)", text, re.M)
     assert text.startswith("SYNTHETIC")
-    assert [marketsim_command(*shlex.split(each))[::2] for each in commands] == [(0, "")] * 5
+    system, *others = [marketsim_command(*shlex.split(each)) for each in commands]
+    assert [each[::2] for each in others] == [(0, "")] * 5
+    # The example has one firm in breach, so that its reader sees how such a firm is named.
+    assert system.status == 0
+    assert re.fullmatch(r"warning: in breach of its 250bp buffer .*: LDI West\n", system.err)
     assert marketsim_command("example", ".").status == 2
 
 
