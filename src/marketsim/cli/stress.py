@@ -110,6 +110,7 @@ def stress(
     rank: Annotated[
         bool, typer.Option("--rank", help="Also fail each bank in turn, and rank them.")
     ] = False,
+    unit: Annotated[str | None, typer.Option(help="Labels the amounts, like 'GBP bn'.")] = None,
     eba: Annotated[
         str | None, _file("The EBA's long table of exposures, in place of --banks.")
     ] = None,

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from marketsim.formatting import brief, percent, plural, spaced
+from marketsim.formatting import amount, brief, percent, plural, spaced
 from marketsim.report import provenance, stress_charts
 from marketsim.report.institution_details import rounded
 from marketsim.report.institutions import MOST_ROWS
@@ -16,11 +16,12 @@ def overview(result: StressData) -> Page:
     before, after = summary["equity_before"], summary["equity_after"]
     loss = sum(summary[f"loss_{channel}"] for channel in CHANNELS)
     spread = summary["loss_fire_sales"] + summary["loss_interbank"]
-    said = [f"The equity of all banks goes from {brief(before)} to {brief(after)}."]
+    unit = result._unit
+    said = [f"The equity of all banks goes from {brief(before)} to {amount(after, unit)}."]
     if result._is_unharmed():
-        said = [f"The equity of all banks is {brief(before)}."]
+        said = [f"The equity of all banks is {amount(before, unit)}."]
     if loss:
-        shock, sales, interbank = (brief(summary[f"loss_{channel}"]) for channel in CHANNELS)
+        shock, sales, interbank = (amount(summary[f"loss_{each}"], unit) for each in CHANNELS)
         said.append(
             f"The shock itself costs {shock}, fire sales {sales}, and claims on other "
             f"banks {interbank}."
@@ -34,7 +35,7 @@ def overview(result: StressData) -> Page:
     tiles = [("Failures", f"{summary['failures']:,}", f"of {plural(count, 'bank')}")]
     if before > 0:
         tiles.append(
-            ("Equity lost", percent(1 - after / before), f"{brief(before - after)} money units")
+            ("Equity lost", percent(1 - after / before), amount(before - after, result._money))
         )
     if loss:
         tiles.append(("Contagion", percent(spread / loss, 0), "of the loss"))
@@ -69,7 +70,7 @@ def page(result: StressData) -> Page:
     first, last = ([ranking], []) if result._is_unharmed() else ([], [ranking])
     return overview(result).extended(
         *first,
-        Section(title="Equity by bank", blocks=[stress_charts.equity(banks)]),
+        Section(title="Equity by bank", blocks=[stress_charts.equity(result, banks)]),
         Section(title="Failures and losses", blocks=[*cascade, *stress_charts.ensemble(result)]),
         Section(
             title="The network",
@@ -80,12 +81,12 @@ def page(result: StressData) -> Page:
             blocks=[*stress_charts.exposures(result, banks)],
         ),
         *last,
-        _banks(banks, ranked=result.ranking is not None),
+        _banks(result, banks),
         provenance.section(result.run.manifest, result.run.params),
     )
 
 
-def _banks(banks: pl.DataFrame, ranked: bool) -> Section:
+def _banks(result: StressData, banks: pl.DataFrame) -> Section:
     shown = banks.head(MOST_ROWS).sort(
         "round", -pl.col("loss"), nulls_last=True, maintain_order=True
     )
@@ -105,8 +106,9 @@ def _banks(banks: pl.DataFrame, ranked: bool) -> Section:
             "bank", "round", "channel", *amounts
         ).rows()
     ]
-    intro = "Click a heading to sort. Amounts are in money units."
-    intro += " With --rank, the report also ranks the banks by systemic importance." * (not ranked)
+    intro = f"Click a heading to sort. Amounts are in {result._money}."
+    if result.ranking is None:
+        intro += " With --rank, the report also ranks the banks by systemic importance."
     if len(shown) < len(banks):
         intro += (
             f" Of {len(banks):,} banks, these are the first to fail, the largest and the worst hit."

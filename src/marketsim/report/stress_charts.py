@@ -9,7 +9,7 @@ from marketsim.formatting import brief, percent, spaced
 from marketsim.report import network, style
 from marketsim.report.distributions import histogram
 from marketsim.report.page import Chart
-from marketsim.report.style import MONEY, Spec
+from marketsim.report.style import Spec
 from marketsim.report.thinning import evenly
 from marketsim.results.stress_data import CHANNELS, StressData
 
@@ -19,7 +19,7 @@ _MOST_ROUNDS = 40
 _COLOURS = dict(zip((*CHANNELS, "forced", "before_shock"), style.COLOURS, strict=False))
 
 
-def equity(banks: pl.DataFrame) -> Chart:
+def equity(result: StressData, banks: pl.DataFrame) -> Chart:
     shown = banks.head(_MOST_BANKS).sort("equity_before", descending=True).with_row_index("row")
     bars = (
         ("before", shown, "equity_before", style.PALE, 0.8),
@@ -42,7 +42,7 @@ def equity(banks: pl.DataFrame) -> Chart:
         height=130 + len(shown) * (30 if len(shown) <= 12 else 20),
         barmode="overlay",
         xaxis=style.axis(
-            f"Equity ({MONEY.lower()})", showgrid=True, zeroline=True, zerolinecolor=style.INK
+            f"Equity ({result._money})", showgrid=True, zeroline=True, zerolinecolor=style.INK
         ),
         yaxis=labels,
     )
@@ -102,7 +102,7 @@ def channels(result: StressData) -> Iterator[Chart]:
         "Losses by channel",
         [bars],
         xaxis=style.axis("Channel"),
-        yaxis=style.axis(f"Loss ({MONEY.lower()})"),
+        yaxis=style.axis(f"Loss ({result._money})"),
     )
     yield Chart(key="losses", figure=figure, caption="Summed over all banks.", half=True)
 
@@ -111,7 +111,7 @@ def ensemble(result: StressData) -> Iterator[Chart]:
     if result.ensemble is not None:
         for column, title in (
             ("failures", "Failures (banks)"),
-            ("loss", f"Loss ({MONEY.lower()})"),
+            ("loss", f"Loss ({result._money})"),
         ):
             values = {column: result.ensemble[column].to_numpy()}
             figure = histogram(
@@ -144,7 +144,7 @@ def ranking(result: StressData) -> Iterator[Chart]:
         [bars],
         height=100 + 28 * len(top),
         margin={"l": 60, "r": 170, "t": 40, "b": 46},
-        xaxis=style.axis(f"Further loss of the other banks ({MONEY.lower()})", showgrid=True),
+        xaxis=style.axis(f"Further loss of the other banks ({result._money})", showgrid=True),
         yaxis=style.row_labels(
             [f"{rank}. {bank}" for rank, bank in top.select("rank", "bank").rows()]
         ),

@@ -11,6 +11,7 @@ from marketsim.formatting import plural
 from marketsim.inputs.banking_system import BankingSystem
 from marketsim.results.folder import read_table
 from marketsim.results.run_data import RunData
+from marketsim.results.units import unit_of
 
 CHANNELS = ("shock", "fire_sales", "interbank")
 TABLES = ("results", "ranking", "ensemble")
@@ -50,6 +51,15 @@ class StressData:
     def assumptions(self) -> list[str]:
         """What was assumed to fill the gaps in the data."""
         return self.run.assumptions
+
+    @property
+    def _unit(self) -> str:
+        return unit_of(self.run.scenario)
+
+    @property
+    def _money(self) -> str:
+        """The unit, for a chart's axis, which needs one."""
+        return self._unit or "money units"
 
     def _is_unharmed(self) -> bool:
         summary = self.run.summary

@@ -105,6 +105,8 @@ def scenario_for(data: BankingSystem, options: StressOptions, record: str = "all
         "populations": {key: banks},
         "events": [{"step": 1} | event for event in events],
     }
+    if options.unit:
+        document["unit"] = _literal(options.unit)
     said = (*data.assumptions, *_assumptions(data, options))
     return Scenario(document, name="stress", banks=replace(data, assumptions=said))
 

@@ -40,6 +40,8 @@ class StressOptions(ClearingRule, Reconstruction):
     """The size of the ensemble."""
     rank: bool = False
     """Whether to fail each bank in turn as well."""
+    unit: str = Field("", max_length=40)
+    """What amounts of money are in, such as "GBP bn". It labels them, and converts nothing."""
 
     @property
     def clearing_rule(self) -> ClearingRule:

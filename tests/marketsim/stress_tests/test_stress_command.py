@@ -230,3 +230,17 @@ def test_compare_and_explain_give_the_losses_that_the_stress_tests_gave(here):
     assert "face value" not in marketsim_command("explain", "harsh", "Ash").out
     out = marketsim_command("explain", "harsh", "--workers", 0).out
     assert "banks lose 23, of which 3 is on other banks" in out
+
+
+@pytest.mark.slow
+@pytest.mark.report
+def test_a_unit_labels_the_terminal_the_explanation_and_the_report(example):
+    given = (*NETWORK, "--shock", "shock.csv", "--rank", "--unit", "$ <i>bn", "--out", "out")
+    said = marketsim_command("stress", *given).out
+    assert "goes from 457 to -112 $ <i>bn." in said
+    assert all(f"{each} ($ <i>bn)" in said for each in ("loss", "equity before", "others lose"))
+    assert "Amounts are in $ <i>bn." in marketsim_command("explain", "out", "Elm").out
+    page = (example / "out" / "report.html").read_text("utf-8")
+    assert "Amounts are in $ &lt;i&gt;bn." in page
+    assert not re.search(r"[( ]money units", page)
+    assert "<i>bn" not in page
