@@ -87,6 +87,9 @@ class Parameters:
         if isinstance(value, str) and value.startswith("$$"):
             return value[1:]
         if isinstance(value, str) and (found := _REFERENCE.fullmatch(value)):
+            if place == ("unit",) and found[1] not in self.declared:
+                # "$bn" is dollars.
+                return value
             value = {"param": found[1]}
         if isinstance(value, list):
             return [self.substitute(each, (*place, index)) for index, each in enumerate(value)]

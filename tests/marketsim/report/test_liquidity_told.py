@@ -161,6 +161,12 @@ def test_each_command_names_the_unit(file):
     assert "at least 2 GBP bn in" in printed("reverse", file, "--vary", "share=0:1", *goal, *many)
 
 
+def test_a_unit_in_dollars_is_not_taken_for_a_parameter(here):
+    folder = saved("run", unit="$bn")
+    assert marketsim.load(folder).scenario["unit"] == "$bn"
+    assert "Amounts are in $bn." in printed("explain", folder, "firm")
+
+
 def test_a_comparison_labels_a_shared_unit_and_warns_of_two(here):
     pounds, euros, none = saved("a", unit="GBP bn"), saved("b", unit="EUR m"), saved("c")
     said = printed("compare", pounds, pounds)
